@@ -1,0 +1,5 @@
+"""`python -m surgeward`."""
+
+from surgeward.cli import main
+
+raise SystemExit(main())

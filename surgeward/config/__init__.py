@@ -1,0 +1,1 @@
+"""The plant file, read into one validated, frozen `Plant` in SI."""

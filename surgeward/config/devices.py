@@ -1,0 +1,155 @@
+"""Devices, and the tags that they carry."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator, model_validator
+
+from surgeward.config.table import Table
+from surgeward.config.units import Duration, Linear, Number
+
+DataType = Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
+Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
+_NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>\d{1,4});)?(?P<id>i=\d{1,9}|s=.+|g=[-0-9a-fA-F]{36})")
+
+
+class ModbusDevice(Table):
+    protocol: Literal["modbus-tcp"]
+    host: str = Field(min_length=1, max_length=253)
+    port: StrictInt = Field(502, ge=1, le=65535)
+    unit_id: StrictInt = Field(1, ge=0, le=255)
+    timeout: Duration = 1.0
+
+    @property
+    def where(self) -> str:
+        return f"{self.host}:{self.port}, unit {self.unit_id}"
+
+
+class OpcUaDevice(Table):
+    protocol: Literal["opcua"]
+    url: str
+    timeout: Duration = 1.0
+
+    @field_validator("url")
+    @classmethod
+    def _is_opc_tcp(cls, url: str) -> str:
+        parts = urlsplit(url)
+        if parts.scheme != "opc.tcp" or not parts.hostname or not parts.port:
+            raise ValueError('expected a URL with its port, like "opc.tcp://127.0.0.1:4840"')
+        if parts.username is not None:
+            raise ValueError("a plant file must not hold a user name or password")
+        return url
+
+    @property
+    def where(self) -> str:
+        return self.url
+
+
+Device = Annotated[ModbusDevice | OpcUaDevice, Field(discriminator="protocol")]
+
+
+@dataclass(frozen=True)
+class Address:
+    table: str
+    start: int
+
+    @property
+    def is_bit(self) -> bool:
+        return self.table in ("coil", "discrete")
+
+    def __str__(self) -> str:
+        return f"{self.table}:{self.start}"
+
+
+@dataclass(frozen=True)
+class Node:
+    """An OPC UA node. Its namespace is a URI, resolved on each connection, or a fixed index."""
+
+    namespace: str | int
+    identifier: str
+
+
+def _address(text: object) -> Address:
+    match = re.fullmatch(r"\s*(coil|discrete|input|holding)\s*:\s*(\d{1,5})\s*", str(text).lower())
+    if not match:
+        raise ValueError(
+            f"expected coil, discrete, input or holding and the zero-based address on the wire, not {text!r};"
+            ' register 40001 is "holding:0"'
+        )
+    return Address(match[1], int(match[2]))
+
+
+def _node(text: object) -> Node:
+    match = _NODE.fullmatch(str(text))
+    if not match:
+        raise ValueError(f'expected a node like "nsu=urn:plant;s=Unit1.Flow" or "ns=2;i=7", not {text!r}')
+    return Node(match["uri"] or int(match["index"] or 0), match["id"])
+
+
+class Tag(Table):
+    device: str
+    address: Annotated[Address, BeforeValidator(_address)] | None = None
+    node: Annotated[Node, BeforeValidator(_node)] | None = None
+    type: DataType | None = None
+    order: Order = "ABCD"
+    scale: Number = 1.0
+    offset: Number = 0.0
+    unit: str | None = Field(None, max_length=40)
+    absolute: StrictBool = False
+    invalid: tuple[StrictInt | float, ...] = ()
+    noise: Number | None = Field(None, gt=0)
+    measures: str | None = None
+    drives: str | None = None
+    fallback: Literal["hold"] | float | None = None
+
+    @field_validator("fallback", mode="before")
+    @classmethod
+    def _number_or_hold(cls, value: object) -> object:
+        if value != "hold" and not (isinstance(value, int | float) and abs(value) < 1e15):
+            raise ValueError('expected "hold", or a number in the tag\'s unit')
+        return value
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.require_one_of("address", "node")
+        if self.measures and self.drives:
+            raise ValueError("a tag has `measures` or `drives`, not both")
+        if self.fallback is not None and not self.drives:
+            raise ValueError("only an output, a tag with `drives`, has a `fallback`")
+        if self.scale == 0:
+            raise ValueError("`scale` cannot be 0")
+        if self.address:
+            if self.address.is_bit != (self.data_type == "bool"):
+                raise ValueError("coils and discrete inputs are bool, and registers are numbers")
+            if self.address.start + self.width > 65536:
+                raise ValueError(f"{self.address} as {self.data_type} runs past the last address, 65535")
+            if self.drives and self.address.table in ("discrete", "input"):
+                raise ValueError(f"{self.address} is read-only, so it cannot be an output")
+        return self
+
+    @property
+    def data_type(self) -> DataType:
+        if self.type or not self.address:
+            return self.type or "float64"
+        return "bool" if self.address.is_bit else "uint16"
+
+    @property
+    def width(self) -> int:
+        """How many Modbus addresses the value takes."""
+        return 1 if self.data_type == "bool" else int(self.data_type[-2:]) // 16
+
+    @property
+    def scaling(self) -> Linear:
+        """From the raw value to the tag's unit."""
+        return Linear(self.scale, self.offset)
+
+    @property
+    def resolution(self) -> float:
+        """One count of an integer tag, in the tag's unit."""
+        return abs(self.scale) if "int" in self.data_type else 0.0
+
+    @property
+    def variable(self) -> str | None:
+        return self.measures or self.drives

@@ -1,0 +1,71 @@
+"""The tables of a plant file that describe neither the plant nor its instruments."""
+
+from typing import Literal, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, StrictInt, field_validator, model_validator
+
+from surgeward.config.table import Table
+from surgeward.config.units import Duration, Number
+
+
+class Control(Table):
+    watchdog: Duration
+
+
+class Predictor(Table):
+    """How far the plant may differ from the file, as standard deviations."""
+
+    geometry_error: Number = Field(0.025, gt=0, le=0.1)
+    friction_error: Number = Field(0.2, gt=0, le=0.5)
+
+
+class Simulator(Table):
+    seed: StrictInt = Field(1, ge=0)
+    geometry_error: Number = Field(0.03, ge=0, le=0.5)
+    friction_error: Number = Field(0.15, ge=0, le=0.9)
+    start_load: Number = Field(1.0, ge=0, le=1)
+
+
+class Study(Table):
+    duration: Duration
+    solver: Literal["rigid"] = "rigid"
+    step: Duration | None = None
+    set: dict[str, object] = Field(default_factory=dict)
+
+    @field_validator("set", mode="before")
+    @classmethod
+    def _join_dotted_keys(cls, settings: object) -> object:
+        """TOML reads `set.unit.flow` as nested tables; it means the same as `set."unit.flow"`."""
+        if not isinstance(settings, dict):
+            return settings
+        flat = {name: value for name, value in settings.items() if not isinstance(value, dict)}
+        for name in settings.keys() - flat.keys():
+            flat |= {f"{name}.{quantity}": value for quantity, value in settings[name].items()}
+        return flat
+
+
+class InfluxDb(Table):
+    url: str
+    database: str | None = None
+    org: str | None = None
+    bucket: str | None = None
+    username: str | None = None
+    password_env: str | None = None
+    password_file: str | None = None
+    token_env: str | None = None
+    token_file: str | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        parts = urlsplit(self.url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0 or parts.query:
+            raise ValueError('`url` must look like "http://127.0.0.1:8086"')
+        if parts.username is not None:
+            raise ValueError("`url` must not hold a password; use `username` and `password_env`")
+        self.require_one_of("database", "bucket")
+        if (self.org is None) != (self.bucket is None):
+            raise ValueError("give `database` (InfluxDB 1), or `org` and `bucket` (2 and 3)")
+        if self.username:
+            self.require_one_of("password_env", "password_file")
+        return self

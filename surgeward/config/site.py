@@ -1,0 +1,86 @@
+"""The part of a plant file that every plant type shares."""
+
+from collections.abc import Iterator, Mapping, Set
+from functools import cached_property
+from typing import ClassVar, Literal
+
+from pydantic import Field
+
+from surgeward.config.devices import Device, Tag
+from surgeward.config.settings import Control, InfluxDb, Predictor, Simulator, Study
+from surgeward.config.table import Problem, Table
+from surgeward.config.units import Duration, Linear, conversion
+from surgeward.config.variables import SITE_VARIABLES, Variable
+from surgeward.models.constants import ATMOSPHERE
+
+FORMAT = 1
+_PLAIN_TABLES = ("devices", "tags", "studies")
+
+
+class Site(Table):
+    """A plant type subclasses this with its own tables, and extends the three methods at the end."""
+
+    type_name: ClassVar[str]
+
+    format: Literal[1]
+    name: str = Field("Plant", min_length=1, max_length=200)
+    scan: Duration = Field(0.1, ge=0.01, le=10)
+    devices: Mapping[str, Device] = Field(default_factory=dict)
+    tags: Mapping[str, Tag] = Field(default_factory=dict)
+    studies: Mapping[str, Study] = Field(default_factory=dict)
+    control: Control | None = None
+    predictor: Predictor = Predictor()
+    simulator: Simulator = Simulator()
+    influxdb: InfluxDb | None = None
+
+    @cached_property
+    def variables(self) -> Mapping[str, Variable]:
+        return {variable.name: variable for variable in self.list_variables()}
+
+    @cached_property
+    def outputs(self) -> Mapping[str, str]:
+        """The tag that drives each driven variable."""
+        return {tag.drives: name for name, tag in self.tags.items() if tag.drives}
+
+    @cached_property
+    def instruments(self) -> Mapping[str, tuple[str, ...]]:
+        """The tags that measure each measured variable, under its original name."""
+        found: dict[str, tuple[str, ...]] = {}
+        for name, tag in self.tags.items():
+            if tag.measures in self.variables:
+                original = self.variables[tag.measures].original
+                found[original] = (*found.get(original, ()), name)
+        return found
+
+    def components(self) -> Iterator[tuple[str, str]]:
+        """The table and name of every component."""
+        for table in type(self).model_fields:
+            if table not in _PLAIN_TABLES and isinstance(entries := getattr(self, table), Mapping):
+                yield from ((table, name) for name in entries)
+
+    def tags_on(self, device: str) -> dict[str, Tag]:
+        return {name: tag for name, tag in self.tags.items() if tag.device == device}
+
+    def stale_after(self, tag: Tag) -> float:
+        return 3 * self.scan + self.devices[tag.device].timeout
+
+    def unit_of(self, tag: Tag) -> str | None:
+        return tag.unit or (self.variables[tag.variable].unit or None if tag.variable else None)
+
+    def to_variable(self, tag: Tag) -> Linear:
+        """From a tag's unit to SI of the variable that it stands for, under its original name."""
+        assert tag.variable
+        variable = self.variables[tag.variable]
+        to_gauge = Linear(offset=-ATMOSPHERE if tag.absolute else 0.0)
+        return conversion(tag.unit or variable.unit, variable.unit).then(to_gauge).then(variable.to_original)
+
+    def list_variables(self) -> Iterator[Variable]:
+        yield from SITE_VARIABLES
+
+    def problems(self, broken: Set[str]) -> Iterator[Problem]:
+        """What is wrong between components. `broken` names those left out for errors of their own."""
+        yield from ()
+
+    def control_problems(self) -> Iterator[Problem]:
+        """What is missing before these components can be controlled."""
+        yield from ()

@@ -1,0 +1,40 @@
+"""A variable is `component.quantity`: the one name that tags, studies, forecasts and the API share."""
+
+import math
+from dataclasses import dataclass, field
+
+from surgeward.config.units import Linear
+
+HEARTBEAT = "control.heartbeat"
+REMOTE = "control.remote"
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: str
+    unit: str
+    measurable: bool = True
+    drivable: bool = False
+    switch: bool = False
+    """It is on or off."""
+    emergency: bool = False
+    """Switching it on is an emergency stop."""
+    proof: str | None = None
+    """For an emergency stop, the switch that shows it has acted."""
+    full_scale: float = math.inf
+    """An output runs from 0 to this."""
+    low: float | None = None
+    high: float | None = None
+    same_as: str | None = None
+    """Set if this is another variable under a second name, such as a junction's head as a pressure."""
+    to_original: Linear = field(default_factory=Linear)
+
+    @property
+    def original(self) -> str:
+        return self.same_as or self.name
+
+
+SITE_VARIABLES = (
+    Variable(HEARTBEAT, "", measurable=False, drivable=True),
+    Variable(REMOTE, "", switch=True),
+)

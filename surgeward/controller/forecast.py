@@ -1,0 +1,109 @@
+"""What a forecast says, whatever the plant. Times within one are seconds after its `at`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from surgeward.models.ensemble import half_band
+from surgeward.models.jit import Floats
+from surgeward.signals import Quality
+
+HOLD, TRIP, LOAD_THEN_TRIP = "hold", "trip", "load_then_trip"
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How often to forecast, and how much."""
+
+    interval: float
+    least_horizon: float = 0.0
+    permissives: bool = True
+
+    @property
+    def max_age(self) -> float:
+        """A forecast older than this counts as missing."""
+        return max(3.0, 4 * self.interval)
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """A best estimate, its time, and the half-width of its band."""
+
+    value: float
+    time: float
+    band: float
+
+
+@dataclass(frozen=True)
+class Course:
+    """One variable's future: the best estimate at each time of its case, and the band's half-width."""
+
+    best: Floats
+    band: Floats
+    lowest: Extreme
+    highest: Extreme
+
+    @staticmethod
+    def of(times: Floats, members: Floats) -> "Course":
+        """Summarise an ensemble's values [time, member]."""
+        best = members[:, 0].copy()
+        bands = half_band(np.array([members.min(axis=0), members.max(axis=0)]))
+        lowest, highest = (
+            Extreme(float(best[index]), float(times[index]), float(band))
+            for index, band in zip((best.argmin(), best.argmax()), bands, strict=True)
+        )
+        return Course(best, half_band(members), lowest, highest)
+
+
+@dataclass(frozen=True)
+class Case:
+    times: Floats
+    courses: Mapping[str, Course]
+    warning: str = ""
+    """Set if the case leaves the model's valid range."""
+
+
+@dataclass(frozen=True)
+class Permit:
+    """The highest load that is safe for a unit, as a share of full load, and what stops it being higher."""
+
+    load: float
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Whether a requested load is safe now and, if not, from when until when it will be."""
+
+    objection: str = ""
+    safe_from: float | None = None
+    safe_until: float | None = None
+    case: Case | None = None
+
+
+@dataclass(frozen=True)
+class Clearance:
+    """The loads permitted for `life` seconds, provided that the units keep heading for `basis`."""
+
+    basis: tuple[float, ...]
+    life: float
+    permits: Mapping[str, Permit]
+    answers: Mapping[int, Answer]
+    """By command id."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """All that one run of the forecast worker found, from the state at `at`."""
+
+    at: float
+    cases: Mapping[str, Case] = field(default_factory=dict)
+    clearance: Clearance | None = None
+    doubt: str = ""
+    """Why the state that it started from is uncertain, if it is."""
+
+    @cached_property
+    def quality(self) -> Quality:
+        return Quality.UNCERTAIN if self.doubt else Quality.GOOD

@@ -1,0 +1,210 @@
+"""The one route to the plant's outputs. It checks mode, range, interlocks and forecast."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from surgeward.config.plant import Plant
+from surgeward.config.table import nearest
+from surgeward.config.variables import HEARTBEAT
+from surgeward.controller.alarm_table import Kind
+from surgeward.controller.alarms import Condition
+from surgeward.controller.authority import NO_WRITES, WHY_NOT, Authority, Mode
+from surgeward.controller.commands import Command, CommandEvent, Progress, Refusal, Verdict, Wait
+from surgeward.controller.inputs import Inputs
+from surgeward.controller.supervisor import Supervisor
+from surgeward.signals import Write, WriteFailure
+
+HARD_WIRED = "use the hard-wired stop"
+_CHECK_TIME = 5.0
+_READ_BACK_TIME = 2.0
+_STOP_REPEAT = 0.25
+_OUTPUT_RETRY = 1.0
+
+
+@dataclass(frozen=True)
+class OutputEvent:
+    """A value that went to an output or, while watching, would have gone."""
+
+    write: Write
+    sent: bool
+
+
+@dataclass
+class Traffic:
+    """What the gate did in one scan."""
+
+    writes: list[Write] = field(default_factory=list)
+    events: list[CommandEvent | OutputEvent] = field(default_factory=list)
+    conditions: list[Condition] = field(default_factory=list)
+
+
+@dataclass
+class _Open:
+    command: Command
+    since: float
+    write: Write | None = None
+    said: tuple[Progress, str] | None = None
+
+
+class Gate:
+    def __init__(self, plant: Plant, inputs: Inputs, authority: Authority, supervisors: Iterable[Supervisor]):
+        self._plant, self._inputs, self._authority = plant, inputs, authority
+        self._owner = {setpoint: owner for owner in supervisors for setpoint in owner.setpoints}
+        self._open: dict[str, _Open] = {}
+        self._driven: dict[str, Write] = {}
+        self._traffic = Traffic()
+        self._now = 0.0
+
+    def take_commands(self, commands: Iterable[Command], failures: Iterable[WriteFailure], now: float) -> None:
+        """Start a scan: move each open command on, the new ones included."""
+        self._traffic, self._now = Traffic(), now
+        failed = {failure.write: failure.reason for failure in failures}
+        for command in commands:
+            entry = _Open(command, now)
+            if why := self._malformed(command):
+                self._say(entry, Progress.REFUSED, why)
+                continue
+            if earlier := self._open.get(command.target):
+                self._say(earlier, Progress.EXPIRED, f"superseded by command {command.id}")
+            self._open[command.target] = entry
+        stops = [entry for target, entry in self._open.items() if self._plant.variables[target].emergency]
+        for entry in stops:
+            self._advance_stop(entry)
+        for entry in [entry for entry in self._open.values() if entry not in stops]:
+            if entry.write:
+                self._await_read_back(entry, entry.write, failed.get(entry.write))
+            else:
+                self._check(entry, stopping=bool(stops))
+
+    def finish(self, outputs: Mapping[str, float], heartbeat: float | None) -> Traffic:
+        """End a scan: bring the supervisors' outputs to their values, and add the heartbeat last."""
+        for variable, value in outputs.items():
+            self._drive(variable, value)
+        if heartbeat is not None:
+            self._traffic.writes.append(self._write(HEARTBEAT, heartbeat))
+        return self._traffic
+
+    def abandon(self, now: float) -> list[CommandEvent]:
+        """End every open command, because the service is stopping."""
+        reason = "Surgeward stopped before the outcome was known"
+        return [CommandEvent(entry.command, Progress.EXPIRED, now, reason) for entry in self._open.values()]
+
+    def _malformed(self, command: Command) -> str | None:
+        variables, target = self._plant.variables, command.target
+        settable = [*self._owner, *(name for name, variable in variables.items() if variable.emergency)]
+        if target not in settable:
+            return f"`{target}` cannot be commanded; {nearest(target, settable)}"
+        variable = variables[target]
+        if variable.emergency:
+            return None if command.value in (None, 1) else "a stop is reset at the plant, not from here"
+        if command.value is None or not 0 <= command.value <= variable.full_scale:
+            return f"{target} takes a value from 0 to {variable.full_scale:g} {variable.unit}".rstrip()
+        return None
+
+    def _barred(self, target: str) -> str | None:
+        if self._authority.mode in NO_WRITES:
+            return WHY_NOT[self._authority.mode]
+        return None if target in self._plant.outputs else f"no tag drives {target}"
+
+    def _advance_stop(self, entry: _Open) -> None:
+        """An emergency stop skips the other checks, never expires, and repeats until it is read back."""
+        target = entry.command.target
+        acted = self._inputs.switch(self._plant.variables[target].proof or "")
+        if entry.write and (acted or (acted is None and self._holds(target, 1.0, after=entry.since))):
+            self._say(entry, Progress.CONFIRMED)
+        elif why := self._barred(target):
+            self._say(entry, Progress.FAILED if entry.write else Progress.REFUSED, f"{why}; {HARD_WIRED}")
+        else:
+            if not entry.write or self._now - entry.write.at >= _STOP_REPEAT:
+                entry.write = self._send(self._write(target, 1.0))
+            trouble = ""
+            if not self._inputs.read_back(target) or self._now - entry.since > _READ_BACK_TIME:
+                trouble = f"the plant has not confirmed {target}; {HARD_WIRED}"
+                self._traffic.conditions.append(Condition(Kind.STOP_UNCONFIRMED, target, trouble))
+            self._say(entry, Progress.SENT, trouble)
+
+    def _check(self, entry: _Open, *, stopping: bool) -> None:
+        command = entry.command
+        verdict = self._verdict(command, stopping=stopping)
+        if isinstance(verdict, Refusal):
+            self._say(entry, Progress.REFUSED, verdict.reason, verdict)
+        elif not isinstance(verdict, Wait):
+            assert command.value is not None
+            self._owner[command.target].commit(command, self._now)
+            entry.write = self._send(self._write(command.target, command.value))
+            self._say(entry, Progress.SENT)
+        elif self._now - entry.since > _CHECK_TIME + self._authority.watchdog + 4 * self._plant.scan:
+            self._say(entry, Progress.EXPIRED, f"not sent: still {verdict.reason}")
+        else:
+            self._say(entry, Progress.CHECKING, verdict.reason)
+
+    def _verdict(self, command: Command, *, stopping: bool) -> Verdict:
+        if why := self._barred(command.target):
+            return Refusal(why)
+        verdict, mode = self._owner[command.target].judge(command, self._now), self._authority.mode
+        if not isinstance(verdict, Refusal | Wait) and verdict.protective:
+            return verdict
+        if stopping:
+            return Refusal("an emergency stop is under way")
+        if mode is Mode.LISTENING:
+            return Wait("listening for another writer")
+        if mode is not Mode.CONTROLLING:
+            return Refusal(WHY_NOT[mode])
+        if not self._inputs.read_back(command.target):
+            return Refusal(self._inputs.fault(self._plant.outputs[command.target]))
+        return verdict
+
+    def _await_read_back(self, entry: _Open, write: Write, failure: str | None) -> None:
+        command = entry.command
+        assert command.value is not None
+        if self._holds(command.target, command.value, after=write.at):
+            self._say(entry, Progress.CONFIRMED)
+        elif failure:
+            self._say(entry, Progress.FAILED, f"{failure}; it will not be sent again")
+        elif self._now - write.at > _READ_BACK_TIME + self._plant.stale_after(self._plant.tags[write.tag]):
+            value = self._inputs.readings[write.tag].value
+            found = self._inputs.fault(write.tag) if value is None else f"{write.tag} reads {value:g}"
+            self._say(entry, Progress.EXPIRED, f"wrote {write.value:g}, but {found}; it will not be sent again")
+
+    def _drive(self, variable: str, value: float) -> None:
+        """Write only against a fresh read-back that differs, so nothing is ever resent blindly."""
+        write, last = self._write(variable, value), self._driven.get(variable)
+        if self._authority.mode is Mode.WATCHING:
+            if not last or last.value != write.value:
+                self._driven[variable] = write
+                self._traffic.events.append(OutputEvent(write, sent=False))
+            return
+        held = self._inputs.read_back(variable)
+        if self._authority.mode is not Mode.CONTROLLING or not held or self._holds(variable, value):
+            self._driven.pop(variable, None)
+            return
+        if last and not self._holds(variable, self._inputs.to_variable[last.tag](last.value)):
+            message = f"{last.tag} does not take the value {last.value:g}"
+            self._traffic.conditions.append(Condition(Kind.OUTPUT_STUCK, last.tag, message))
+            if held.at <= last.at or (write.value == last.value and self._now - last.at < _OUTPUT_RETRY):
+                return
+        self._driven[variable] = self._send(write)
+
+    def _holds(self, variable: str, value: float, after: float = -float("inf")) -> bool:
+        held = self._inputs.read_back(variable)
+        if not held or held.at <= after:
+            return False
+        count = self._plant.tags[held.tag].resolution * abs(self._inputs.to_variable[held.tag].gain)
+        rounding = 0.0 if self._plant.variables[variable].switch else 0.51 * count
+        return abs(held.value - value) <= rounding + 1e-6 * abs(value) + 1e-9
+
+    def _write(self, variable: str, value: float) -> Write:
+        tag = self._plant.outputs[variable]
+        return Write(tag, self._inputs.to_variable[tag].inverse(value), self._now)
+
+    def _send(self, write: Write) -> Write:
+        self._traffic.writes.append(write)
+        self._traffic.events.append(OutputEvent(write, sent=True))
+        return write
+
+    def _say(self, entry: _Open, progress: Progress, reason: str = "", refusal: Refusal | None = None) -> None:
+        if entry.said != (progress, reason):
+            entry.said = (progress, reason)
+            self._traffic.events.append(CommandEvent(entry.command, progress, self._now, reason, refusal))
+        if progress.final and self._open.get(entry.command.target) is entry:
+            del self._open[entry.command.target]

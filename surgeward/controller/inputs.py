@@ -1,0 +1,58 @@
+"""One scan's view of the field: readings with staleness applied, and as variables in SI."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from surgeward.config.plant import Plant
+from surgeward.signals import Image, Quality, Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """A good reading of a variable, in SI."""
+
+    tag: str
+    value: float
+    at: float
+
+
+class Inputs:
+    def __init__(self, plant: Plant) -> None:
+        self._plant = plant
+        self._stale_after = {name: plant.stale_after(tag) for name, tag in plant.tags.items()}
+        self.to_variable = {name: plant.to_variable(tag) for name, tag in plant.tags.items() if tag.variable}
+        self.readings: Mapping[str, Reading] = {}
+
+    def take(self, image: Image, now: float) -> None:
+        readings = {}
+        for name, stale_after in self._stale_after.items():
+            reading = image.readings.get(name) or Reading.bad(now, "not read yet")
+            if reading.quality is not Quality.BAD and now - reading.at > stale_after:
+                reason = f"no reading for {stale_after:g} s; last value {reading.value:g}"
+                reading = Reading.bad(reading.at + stale_after, reason)
+            readings[name] = reading
+        self.readings = readings
+
+    def samples(self, variable: str) -> list[Sample]:
+        """The good readings of a measured variable."""
+        return [sample for tag in self._plant.instruments.get(variable, ()) if (sample := self._sample(tag))]
+
+    def switch(self, variable: str) -> bool | None:
+        """Whether any good instrument has a switch on; None if none is good."""
+        samples = self.samples(variable)
+        return any(sample.value >= 0.5 for sample in samples) if samples else None
+
+    def read_back(self, variable: str) -> Sample | None:
+        """What an output really holds."""
+        tag = self._plant.outputs.get(variable)
+        return self._sample(tag) if tag else None
+
+    def fault(self, tag: str) -> str:
+        reading = self.readings[tag]
+        return f"{tag} is {reading.quality}" + (f" ({reading.reason})" if reading.reason else "")
+
+    def _sample(self, tag: str) -> Sample | None:
+        reading = self.readings[tag]
+        if reading.quality is not Quality.GOOD or reading.value is None:
+            return None
+        return Sample(tag, self.to_variable[tag](reading.value), reading.at)

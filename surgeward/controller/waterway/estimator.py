@@ -1,0 +1,162 @@
+"""An extended Kalman filter that keeps the rigid-column model in step with the instruments.
+
+Its state is the model's, followed by the rate of change of each turbine's flow. Heads and flows that
+follow from the others are rows like any other, so each instrument reads exactly one row.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from surgeward.config.settings import Predictor
+from surgeward.models import kalman
+from surgeward.models.jit import Floats
+from surgeward.models.network import Governor
+from surgeward.models.rigid import NoSteadyState, RigidModel
+
+# Process noise. Heads are shares of the swing after a full trip, and flows are shares of rated flow.
+_RESERVOIR_DRIFT = 1e-3  # m per root second
+_HEAD_ERROR = 0.001
+_SLOPE_ERROR = 0.02  # of each level's and flow's rate of change
+_RATE_DRIFT = 0.002  # per second, per root second
+_ERROR_LIFE = 5.0  # s for which such errors, and a turbine's rate of change, persist
+_SKEW = 0.15  # s between instruments that claim the same time
+_FACTOR_LIFE = 86_400.0  # s in which an unobserved factor returns to the plant file's value
+
+_OUTLIER_SIGMAS = 4.0
+_NUDGE = 1e-5
+
+
+class Estimator:
+    def __init__(self, model: RigidModel, errors: Predictor) -> None:
+        network = model.network
+        set_flow = [replace(unit, governor=Governor.FLOW) for unit in network.turbines]
+        self._model = model = RigidModel(replace(network, turbines=set_flow))
+        self._rated = model.layout.rated_flow
+        self._rates = slice(model.size, model.size + len(set_flow))
+        self._factors = slice(model.friction.start, model.size)
+        self.scale = self._scales()
+        """The size of a large change in each row: the swing after a full trip, or the rated flow."""
+
+        self._prior = 3 * self.scale
+        self._prior[model.reservoirs] = 1.0
+        self._prior[model.friction] = errors.friction_error
+        self._prior[model.geometry] = errors.geometry_error
+        self._prior[self._rates] = 0.01 * self._rated
+        self._least, self._most = 1 - 6 * self._prior[self._factors], 1 + 6 * self._prior[self._factors]
+        frictions = slice(0, len(network.pipes))
+        self._least[frictions], self._most[frictions] = 0.2, 4.0
+
+        self._steady_noise = np.zeros_like(self.scale)
+        self._steady_noise[model.reservoirs] = _RESERVOIR_DRIFT**2
+        acceleration = _HEAD_ERROR * self.scale[0] / model.layout.inertance
+        self._steady_noise[model.pipes] = acceleration**2 * _ERROR_LIFE
+        self._steady_noise[self._rates] = (_RATE_DRIFT * self._rated) ** 2
+        self._nudges = np.hstack([np.zeros((len(self.scale), 1)), np.diag(_NUDGE * self.scale)])
+        self._work = np.empty((2, len(self.scale)))
+        self._learn = np.ones_like(self.scale)
+        self._slope = np.zeros_like(self.scale)
+        self.mean = np.append(model.nominal(), np.zeros_like(self._rated))
+        self.covariance = np.diag(self._prior**2)
+        self.settled = False
+        """Whether the state is known well enough to act on."""
+
+    def _scales(self) -> Floats:
+        model = self._model
+        try:
+            full_load = model.steady(np.ones_like(self._rated))
+        except NoSteadyState:
+            full_load = model.nominal()
+        times = np.array([0.0, 0.0, model.slowest_period])
+        trip = model.run(full_load[:, None], times, np.array([1.0, 0.0, 0.0])[:, None, None], keep=False)
+        scale = np.ones(self._rates.stop)
+        scale[: model.pipes.start] = max(0.5, np.max(trip.highest[:, 0] - full_load[: model.pipes.start]))
+        scale[: model.pipes.start] = max(scale[0], np.max(full_load[: model.pipes.start] - trip.lowest[:, 0]))
+        scale[model.pipes] = max(self._rated.sum(), np.abs(full_load[model.pipes]).max(initial=1e-3))
+        scale[model.turbines] = scale[self._rates] = self._rated
+        return scale
+
+    def start(self, known: dict[int, float], *, forget: bool = False) -> None:
+        """Begin anew from the rows that are measured, making no assumption that the water is at rest.
+
+        What was learned of the factors is kept, unless `forget` is set.
+        """
+        model, factors = self._model, self._factors
+        state, covariance = model.nominal(), np.diag(self._prior**2)
+        if not forget:
+            state[factors], covariance[factors, factors] = self.mean[factors], self.covariance[factors, factors]
+        state[list(known)] = list(known.values())
+        try:
+            state = model.steady(state[model.turbines] / self._rated, like=state)
+        except NoSteadyState:
+            pass  # still water is as good a first guess as any
+        state[list(known)] = list(known.values())
+        self.mean, self.covariance = np.append(state, np.zeros_like(self._rated)), covariance
+        self._slope[:] = 0.0
+        self.settled = False
+        self.predict(0.0)
+
+    def expect_flow(self, row: int, flow: float, noise: float, elapsed: float) -> None:
+        """Before `predict`: if a turbine's reading is a surprise, its governor has moved, so loosen its rate."""
+        rate = self._rates.start + row - self._model.turbines.start
+        expected = self.mean[row] + self.mean[rate] * elapsed
+        spread = noise + self.covariance[row, row] + self.covariance[rate, rate] * elapsed**2
+        surprise = (flow - expected) ** 2 - 9 * spread
+        if surprise > 0 and elapsed > 0:
+            self.covariance[rate, rate] += surprise / max(elapsed, 0.01) ** 2
+
+    def predict(self, elapsed: float) -> None:
+        """Step the model, and with it one nudged member per row, whose differences are the Jacobian."""
+        model, rates, factors = self._model, self._rates, self._factors
+        noise = self._steady_noise + (_SLOPE_ERROR * self._slope) ** 2 * _ERROR_LIFE
+        missed_flow = _SKEW * np.abs(self.mean[rates]).sum()
+        noise[model.tanks] += (missed_flow / model.areas_at(self.mean)) ** 2 * _ERROR_LIFE
+        noise[factors] = 2 * self._prior[factors] ** 2 / _FACTOR_LIFE
+        self.covariance.flat[:: len(noise) + 1] += noise * elapsed
+
+        members = self.mean[:, None] + self._nudges
+        members[rates] *= math.exp(-elapsed / _ERROR_LIFE / 2)
+        members[factors] = 1 + (members[factors] - 1) * math.exp(-elapsed / _FACTOR_LIFE)
+        flows = np.array([members[model.turbines], members[model.turbines] + members[rates] * elapsed])
+        loads = flows / self._rated[:, None]
+        members[: model.size] = model.run(members[: model.size], np.array([0.0, elapsed]), loads, keep=False).end
+
+        jacobian = (members[:, 1:] - members[:, :1]) / (_NUDGE * self.scale)
+        covariance = jacobian @ self.covariance @ jacobian.T
+        self.covariance = 0.5 * (covariance + covariance.T)
+        if elapsed > 0:
+            self._slope = (members[:, 0] - self.mean) / elapsed
+            self._slope[model.junctions] = 0.0  # they jump with the turbines' rates, which says nothing of the next step
+        self.mean = members[:, 0].copy()
+
+        # Noise alone must not teach the geometry: it shows only while the water swings.
+        swing = np.abs(self._slope[: model.turbines.start]) / self.scale[: model.turbines.start]
+        swinging = swing.max() * model.slowest_period / (2 * math.pi) > 0.05
+        self._learn[model.friction] = self.settled
+        self._learn[model.geometry] = self.settled and swinging
+
+    def correct(self, row: int, value: float, noise: float, age: float) -> float:
+        """Take in a reading that is `age` seconds old, and return how far the model was from it."""
+        innovation = float(value - self.mean[row] + self._slope[row] * age)
+        noise = max(noise, (innovation / _OUTLIER_SIGMAS) ** 2 - self.covariance[row, row])
+        kalman.correct(self.mean, self.covariance, row, innovation, noise, self._learn, self._work)
+        return innovation
+
+    def review(self) -> int | None:
+        """After the corrections: update `settled`, and return the row of a factor at its bound, if any."""
+        heads, flows = self._model.pipes.start, self._model.turbines.stop
+        doubt = self.sigma[:flows] / self.scale[:flows]
+        doubt[heads:] /= 2
+        self.settled = bool(doubt.max() < (0.08 if self.settled else 0.04))
+        factors = self.mean[self._factors]
+        beyond = (factors < self._least) | (factors > self._most)
+        return self._factors.start + int(beyond.argmax()) if beyond.any() else None
+
+    @property
+    def sigma(self) -> Floats:
+        return np.asarray(np.sqrt(np.maximum(self.covariance.diagonal(), 0.0)))
+
+    @property
+    def sound(self) -> bool:
+        return math.isfinite(self.mean.sum() + self.covariance.sum())

@@ -1,0 +1,159 @@
+"""Ensemble forecasts of a waterway from one estimated state. Everything here runs on the worker."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from surgeward.config.plant import Plant
+from surgeward.config.waterway_model import WaterwayModel
+from surgeward.controller.forecast import Case, Course
+from surgeward.controller.limits import limits_of
+from surgeward.controller.loading import Heading
+from surgeward.models.ensemble import half_band
+from surgeward.models.jit import Floats, Ints
+from surgeward.models.rigid import Run
+
+HORIZON_PERIODS = 2.0
+_MOST_POINTS = 400
+_MOST_TRIP_MOMENTS = 192
+_POINTS_PER_STROKE = 8
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Load changes, each followed by a trip at its worst moment. Arrays are [limit, trial].
+
+    An excess is how far the edge of the band passes a limit: negative where it stays inside.
+    """
+
+    excess_unless_tripped: Floats
+    excess: Floats
+    worst_moment: Ints
+    """An index into `Forecaster.loading_times`."""
+
+    @property
+    def margins(self) -> Floats:
+        return np.asarray(-self.excess.max(axis=0))
+
+
+class Forecaster:
+    def __init__(self, plant: Plant, model: WaterwayModel, least_horizon: float) -> None:
+        self.model = model
+        self.limits = limits_of(model.variables.values())
+        self._limit_rows = np.array([model.locate(limit.variable.name)[0] for limit in self.limits], int)
+        self._signs = np.array([float(limit.sign) for limit in self.limits])
+        self._limit_values = np.array([limit.value for limit in self.limits])
+        turbines = [plant.turbines[unit.name] for unit in model.network.turbines]
+        self._load_strokes = np.array([unit.load_time for unit in turbines])
+        self._trip_strokes = np.array([unit.trip_time for unit in turbines])
+
+        period = model.slowest_period
+        horizon = max(HORIZON_PERIODS * period, least_horizon)
+        both = np.append(self._load_strokes, self._trip_strokes)
+        self.times = self._grid(horizon, both, _MOST_POINTS)
+        # One swing holds the worst of a single tank. Several tanks beat, and need longer.
+        search = period * min(2, max(1, len(model.network.tanks)))
+        self.loading_times = self._grid(self._load_strokes.max(initial=0) + search, both, _MOST_TRIP_MOMENTS)
+        self._trip_times = self._grid(self._trip_strokes.max(initial=0) + search, self._trip_strokes, 1)
+
+    def _grid(self, horizon: float, strokes: Floats, most: int) -> Floats:
+        """Times that resolve the governors' strokes. Zero comes twice, for a change that takes no time."""
+        even = np.linspace(0, horizon, min(most, int(np.ceil(horizon / self.model.step))) + 1)
+        fine = np.outer(strokes, np.linspace(0, 1, _POINTS_PER_STROKE + 1))
+        return np.append(0.0, np.unique(np.append(even, fine).round(6)))
+
+    def _run(self, states: Floats, times: Floats, goals: Floats, strokes: Floats, *, keep: bool = True) -> Run:
+        """Move each turbine to its goal [turbine, member] at its governor's speed. A goal of NaN means stay."""
+        start = self.model.loads(states)
+        change = np.nan_to_num(goals - start)
+        reach = np.append(0.0, times[1:] + 1e-9)[:, None, None] / np.maximum(strokes, 1e-12)[:, None]
+        loads = np.clip(change, -reach, reach)
+        loads += start
+        return self.model.run(states, times, loads, keep=keep)
+
+    def _carry_on(self, states: Floats, times: Floats, headings: Sequence[Heading]) -> Run:
+        return self._run(states, times, goals_of(headings)[:, None], np.array([each.stroke for each in headings]))
+
+    def _trip(self, states: Floats, times: Floats, *, keep: bool = True) -> Run:
+        return self._run(states, times, np.zeros((len(self._trip_strokes), 1)), self._trip_strokes, keep=keep)
+
+    def hold(self, members: Floats, headings: Sequence[Heading]) -> Case:
+        return self._case(self.times, self._carry_on(members, self.times, headings).trace)
+
+    def trip(self, members: Floats) -> Case:
+        return self._case(self.times, self._trip(members, self.times).trace)
+
+    def load_then_trip(self, members: Floats, goals: Floats, moment: int) -> Case:
+        times = self.loading_times[: moment + 1]
+        loading = self._run(members, times, goals[:, None], self._load_strokes)
+        tripping = self._trip(loading.end, self.times)
+        return self._case(np.append(times, times[-1] + self.times), np.concatenate([loading.trace, tripping.trace]))
+
+    def states_after(self, members: Floats, headings: Sequence[Heading], delays: Floats) -> Floats:
+        """[row, delay, member]: the ensemble after carrying on for each delay."""
+        times = np.append(0.0, np.union1d(self.times[self.times < delays.max()], delays))
+        trace = self._carry_on(members, times, headings).trace[1 + np.searchsorted(times[1:], delays)]
+        states = np.repeat(members[:, None], len(delays), axis=1)
+        states[: trace.shape[1]] = trace.transpose(1, 0, 2)
+        return states
+
+    def try_loads(self, states: Floats, goals: Floats) -> Trials:
+        """From `states` [row, trial, member], load to `goals` [turbine, trial] and trip at the worst moment.
+
+        The best estimate alone is tripped at every moment; the whole ensemble only at the worst for each limit.
+        """
+        size, trials, members = states.shape
+        limits, every_limit = len(self.limits), np.arange(len(self.limits))
+        flat = states.reshape(size, -1)
+        loading = self._run(flat, self.loading_times, np.repeat(goals, members, axis=1), self._load_strokes)
+        moments, rows = loading.trace.shape[:2]
+        trace = loading.trace.reshape(moments, rows, trials, members).transpose(1, 0, 2, 3)
+
+        best = np.repeat(states[:, None, :, 0], moments, axis=1)
+        best[:rows] = trace[..., 0]
+        any_moment = self._excess(self._trip(best.reshape(size, -1), self._trip_times, keep=False))
+        worst_moment = any_moment.reshape(limits, moments, trials).argmax(axis=1)
+
+        at_worst = np.repeat(states[:, None], limits, axis=1)
+        at_worst[:rows] = trace[:, worst_moment, np.arange(trials)]
+        tripped = self._excess(self._trip(at_worst.reshape(size, -1), self._trip_times, keep=False))
+        tripped = tripped.reshape(limits, limits, trials, members)[every_limit, every_limit]
+
+        untripped = _band_edge(self._excess(loading).reshape(limits, trials, members))
+        return Trials(untripped, np.maximum(untripped, _band_edge(tripped)), worst_moment)
+
+    def objection(self, trials: Trials, trial: int) -> tuple[str, int]:
+        """The limit that a trial comes closest to or passes, in words, and its worst moment for a trip."""
+        unaided = trials.excess_unless_tripped[:, trial].max() > 0
+        excess = (trials.excess_unless_tripped if unaided else trials.excess)[:, trial]
+        worst = int(excess.argmax())
+        limit, moment = self.limits[worst], int(trials.worst_moment[worst, trial])
+        cause = "" if unaided else f"after a trip {self.loading_times[moment]:.0f} s later, "
+        reach = limit.describe(limit.value + limit.sign * excess[worst])
+        return f"{cause}{limit.variable.name} could {limit.verb} to {reach}", moment
+
+    def _excess(self, run: Run) -> Floats:
+        """[limit, member]. A member that diverged is beyond every limit."""
+        rows, signs = self._limit_rows, self._signs[:, None]
+        extremes = np.where(signs > 0, run.highest[rows], run.lowest[rows])
+        return np.where(np.isfinite(run.end.sum(axis=0)), signs * (extremes - self._limit_values[:, None]), 1e6)
+
+    def _case(self, times: Floats, trace: Floats) -> Case:
+        courses: dict[str, Course] = {}
+        for name, variable in self.model.variables.items():
+            if variable.same_as and variable.unit == self.model.variables[variable.same_as].unit:
+                courses[name] = courses[variable.same_as]
+            else:
+                courses[name] = Course.of(times, self.model.read(name, trace))
+        breach = self.model.first_breach(times, trace[..., 0])
+        warning = f"{breach.what} after {breach.time:.0f} s; the model does not hold beyond that" if breach else ""
+        return Case(times, courses, warning)
+
+
+def goals_of(headings: Sequence[Heading]) -> Floats:
+    return np.array([np.nan if each.goal is None else each.goal for each in headings])
+
+
+def _band_edge(values: Floats) -> Floats:
+    return np.asarray(values[..., 0] + half_band(values))

@@ -1,0 +1,157 @@
+"""Feeds the instruments to the estimator, and judges how far its state can be trusted."""
+
+import math
+from dataclasses import dataclass
+
+from surgeward.config.plant import Plant
+from surgeward.config.waterway_model import WaterwayModel
+from surgeward.controller.inputs import Inputs, Sample
+from surgeward.controller.waterway.estimator import Estimator
+from surgeward.models.network import Governor
+
+RIDE_THROUGH = 5.0
+"""Seconds for which forecasts go on, marked uncertain, without an instrument that they need."""
+LOCK_ON = 5.0
+"""Seconds of data after which a forecast is shown even if the estimate has not settled."""
+_DEFAULT_NOISE = 0.003  # of the row's scale
+_RESIDUAL_TIME = 3.0  # s
+_MISMATCH = 0.02  # of the row's scale, beyond the instrument's noise
+
+
+@dataclass
+class _Instrument:
+    tag: str
+    variable: str
+    row: int
+    measure: Governor | None
+    declared_noise: float | None  # SI
+    used_at: float = -math.inf
+    innovation: float | None = None
+    scatter: float = 0.0  # the variance of its noise, as observed
+    residual: float = 0.0  # its smoothed distance from the model
+
+
+class Tracker:
+    def __init__(self, plant: Plant, model: WaterwayModel) -> None:
+        self._model = model
+        self.estimator = Estimator(model, plant.predictor)
+        self._instruments = []
+        for variable in model.variables:
+            for name in plant.instruments.get(variable, ()):
+                tag = plant.tags[name]
+                noise = tag.noise and max(tag.noise, tag.resolution / 3) * abs(plant.to_variable(tag).gain)
+                self._instruments.append(_Instrument(name, variable, *model.locate(variable), noise))
+
+        # A forecast needs each turbine's flow, and some view of the water between the reservoirs.
+        water = [each for each in self._instruments if model.tanks.start <= each.row < model.turbines.start]
+        self._needs = {
+            f"the flow of {unit.name}": [each for each in self._instruments if each.row == model.row[unit.name]]
+            for unit in model.network.turbines
+        }
+        if model.network.tanks or not self._needs:
+            self._needs["any level, head or pipe flow"] = water
+        self.unmeasured = next((f"no tag measures {need}" for need, tags in self._needs.items() if not tags), "")
+        self._seen_at = dict.fromkeys(self._needs, -math.inf)
+        self.started_at: float | None = None
+        self.missing = ""
+        """Which needed instrument is not good now."""
+        self.implausible = ""
+        self.mismatch = ""
+        self._mismatch_until = self._at = -math.inf
+
+    def observe(self, inputs: Inputs, now: float) -> None:
+        readings = self._readings(inputs)
+        self.missing = self.unmeasured
+        for need, instruments in self._needs.items():
+            if any(each.tag in readings for each in instruments):
+                self._seen_at[need] = now
+            elif instruments:
+                self.missing = self.implausible or "; ".join(inputs.fault(each.tag) for each in instruments)
+        if now >= self._mismatch_until:
+            self.mismatch = ""
+
+        elapsed, self._at = now - self._at, now
+        turbines_seen_at = list(self._seen_at.values())[: len(self._model.network.turbines)]
+        lost = now - min(turbines_seen_at, default=now) > RIDE_THROUGH  # the model cannot follow an unknown load
+        if lost or elapsed > max(self._model.slowest_period / 4, 2 * RIDE_THROUGH) or not self.estimator.sound:
+            self.started_at = None
+        if self.started_at is not None:
+            self._step(readings, elapsed, now)
+        elif not self.missing:
+            self._start(readings, now, forget=not self.estimator.sound)
+
+    def blind_for(self, now: float) -> float:
+        return now - min(self._seen_at.values())
+
+    def _readings(self, inputs: Inputs) -> dict[str, Sample]:
+        """The good readings, less any that no state of this plant could give."""
+        found, self.implausible = {}, ""
+        model, scale = self._model, self.estimator.scale
+        for each in self._instruments:
+            for sample in inputs.samples(each.variable):
+                if sample.tag != each.tag:
+                    continue
+                if each.row < model.pipes.start:
+                    apart = min(abs(sample.value - pool.level) for pool in model.network.reservoirs)
+                    plausible = apart < 10 * scale[each.row] + 1000
+                else:
+                    full = model.variables[each.variable].full_scale if each.measure else scale[each.row]
+                    plausible = abs(sample.value) < 5 * full
+                if plausible:
+                    found[each.tag] = sample
+                else:
+                    self.implausible = f"{each.tag} gives {each.variable} as {sample.value:g}, which cannot be"
+        return found
+
+    def _start(self, readings: dict[str, Sample], now: float, *, forget: bool) -> None:
+        present = [each for each in self._instruments if each.tag in readings]
+        for each in self._instruments:
+            each.used_at, each.innovation, each.residual = -math.inf, None, 0.0
+        if forget:
+            self.estimator.start({}, forget=True)
+        self.estimator.start({each.row: self._value(each, readings[each.tag])[0] for each in present})
+        self.started_at = now
+        self._step(readings, 0.0, now)
+
+    def _value(self, each: _Instrument, sample: Sample) -> tuple[float, float]:
+        """A reading as its row's value, and the variance of its noise. Opening and power become flow."""
+        estimator = self.estimator
+        gain = 1 / self._model.per_flow(estimator.mean[:, None], each.row, each.measure)[0] if each.measure else 1.0
+        noise = each.declared_noise * gain if each.declared_noise else _DEFAULT_NOISE * estimator.scale[each.row]
+        return sample.value * gain, max(noise**2, each.scatter)
+
+    def _step(self, readings: dict[str, Sample], elapsed: float, now: float) -> None:
+        estimator = self.estimator
+        fresh = [
+            (each, sample, *self._value(each, sample))
+            for each in self._instruments
+            if (sample := readings.get(each.tag)) and sample.at > each.used_at
+        ]
+        for each, _, value, noise in fresh:
+            if each.measure is not None:
+                estimator.expect_flow(each.row, value, noise, elapsed)
+        estimator.predict(elapsed)
+        mismatch = ""
+        for each, sample, value, noise in sorted(fresh, key=lambda entry: -entry[0].row):  # causes before effects
+            innovation = estimator.correct(each.row, value, noise, now - sample.at)
+            if self._departs(each, innovation, noise, sample.at):
+                mismatch = f"{each.tag} reads {'higher' if each.residual > 0 else 'lower'} than the model can explain"
+        if (row := estimator.review()) is not None:
+            what = "friction" if row < self._model.geometry.start else "a tank's area or a pipe's inertia"
+            mismatch = f"to match the instruments, {what} would have to be far from the plant file's"
+        if mismatch:
+            self.mismatch, self._mismatch_until = mismatch, now + self._model.slowest_period
+            self.estimator.start({}, forget=True)
+            self.started_at = None
+
+    def _departs(self, each: _Instrument, innovation: float, noise: float, at: float) -> bool:
+        """Learn an instrument's scatter, and say whether it has left the model for longer than a spike."""
+        weight, each.used_at = min(0.25, (at - each.used_at) / _RESIDUAL_TIME), at
+        if each.innovation is not None:
+            each.scatter += 0.01 * (min((innovation - each.innovation) ** 2 / 2, 9 * noise) - each.scatter)
+        each.innovation = innovation
+        if each.measure is not None or self.started_at is None or at - self.started_at < LOCK_ON:
+            return False
+        tolerance = _MISMATCH * self.estimator.scale[each.row] + 3 * math.sqrt(noise * weight)
+        each.residual += weight * (max(-3 * tolerance, min(innovation, 3 * tolerance)) - each.residual)
+        return bool(abs(each.residual) > tolerance)

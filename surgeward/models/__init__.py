@@ -1,0 +1,1 @@
+"""Physics and estimation: numbers in, numbers out, in SI."""

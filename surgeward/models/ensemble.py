@@ -1,0 +1,38 @@
+"""Draws an ensemble from an estimate, and reads a band from its results."""
+
+from functools import cache
+
+import numpy as np
+
+from surgeward.models.jit import Floats
+
+MEMBERS = 64
+BAND_SIGMAS = 2.5
+
+
+def draw(mean: Floats, covariance: Floats) -> Floats:
+    """[row, member]. Member 0 is the best estimate, and the others spread about it with this covariance.
+
+    The draws are fixed and the root is the symmetric one, so the band moves only when the estimate does.
+    """
+    sigma = np.sqrt(np.maximum(np.diag(covariance), 1e-30))
+    weights, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
+    root = (axes * np.sqrt(np.maximum(weights, 0.0))) @ axes.T
+    return np.asarray(mean[:, None] + sigma[:, None] * (root @ _unit_draws(len(mean))))
+
+
+def half_band(values: Floats) -> Floats:
+    """How far the band reaches to either side of member 0, for an array [..., member]."""
+    apart = values - values[..., :1]
+    return np.asarray(BAND_SIGMAS * np.sqrt(np.einsum("...m,...m", apart, apart) / (values.shape[-1] - 1)))
+
+
+@cache
+def _unit_draws(rows: int) -> Floats:
+    """Normal draws with exactly zero mean and unit covariance, as far as there are members for that."""
+    draws = np.random.default_rng(0).standard_normal((rows, MEMBERS - 1))
+    draws -= draws.mean(axis=1, keepdims=True)
+    if rows < MEMBERS - 1:
+        left, _, right = np.linalg.svd(draws, full_matrices=False)
+        draws = left @ right * np.sqrt(MEMBERS - 1)
+    return np.hstack([np.zeros((rows, 1)), draws])

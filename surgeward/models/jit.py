@@ -1,0 +1,45 @@
+"""How kernels are compiled, and the dense solver that they share."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function that releases the GIL and allocates nothing.
+
+    Without numba's reference counting (`_nrt`), passing a tuple of arrays between kernels is free.
+    The price is that callers supply every work array.
+    """
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+    return cast(_Function, numba.njit(**options)(function))
+
+
+@kernel
+def solve_in_place(matrix: Floats, vector: Floats) -> None:
+    """Gaussian elimination with row pivoting. The solution replaces `vector`."""
+    size = len(vector)
+    for column in range(size):
+        pivot = column
+        for row in range(column + 1, size):
+            if abs(matrix[row, column]) > abs(matrix[pivot, column]):
+                pivot = row
+        vector[column], vector[pivot] = vector[pivot], vector[column]
+        for other in range(column, size):
+            matrix[column, other], matrix[pivot, other] = matrix[pivot, other], matrix[column, other]
+        for row in range(column + 1, size):
+            ratio = matrix[row, column] / matrix[column, column]
+            vector[row] -= ratio * vector[column]
+            for other in range(column, size):
+                matrix[row, other] -= ratio * matrix[column, other]
+    for row in range(size - 1, -1, -1):
+        for other in range(row + 1, size):
+            vector[row] -= matrix[row, other] * vector[other]
+        vector[row] /= matrix[row, row]

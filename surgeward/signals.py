@@ -1,0 +1,48 @@
+"""What crosses between the field and the scan. All times are monotonic seconds."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Quality(StrEnum):
+    GOOD = "good"
+    UNCERTAIN = "uncertain"
+    BAD = "bad"
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A tag's value in its own unit. A bad reading has no value, and says why."""
+
+    value: float | None
+    quality: Quality
+    at: float
+    reason: str = ""
+
+    @staticmethod
+    def bad(at: float, reason: str) -> "Reading":
+        return Reading(None, Quality.BAD, at, reason)
+
+
+@dataclass(frozen=True, slots=True)
+class Image:
+    """The field as one scan sees it: each tag's latest reading, and why each dead device is dead."""
+
+    readings: Mapping[str, Reading]
+    dead_links: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, slots=True)
+class Write:
+    """One value for one output, in the tag's unit. It is sent once, or not at all."""
+
+    tag: str
+    value: float
+    at: float
+
+
+@dataclass(frozen=True, slots=True)
+class WriteFailure:
+    write: Write
+    reason: str

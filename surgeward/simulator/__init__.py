@@ -1,0 +1,1 @@
+"""The plant's stand-in: physics, instruments, a PLC program and protocol servers."""

@@ -1,0 +1,31 @@
+"""What the simulator needs of each plant type.
+
+A type's module here offers `physics(plant, random)`, which returns None if the site has nothing of that type.
+"""
+
+from collections.abc import Mapping
+from typing import Protocol
+
+
+class Physics(Protocol):
+    """The true plant, its actuators, and the part of the PLC's program that belongs to them."""
+
+    def step(self, elapsed: float, outputs: dict[str, float], *, remote: bool) -> None:
+        """`outputs` is the PLC's memory of each output, by variable and in SI; its program may change it."""
+
+    def truth(self) -> Mapping[str, float]:
+        """Every measurable variable. It is NaN where the plant has left what the physics describes."""
+
+    def initial_outputs(self) -> Mapping[str, float]: ...
+
+    def span(self, variable: str) -> float:
+        """The size of a large change in a variable, to which default instrument errors are scaled."""
+
+    def trip(self, component: str | None) -> bool:
+        """Fire the hard-wired protection of one component, or of all. False if there is no such component."""
+
+    def set_locally(self, variable: str, value: float) -> bool:
+        """Set a variable from the local panel. False if the panel has no such control."""
+
+    def failure(self) -> str:
+        """How the plant has left what the physics describes, if it has."""

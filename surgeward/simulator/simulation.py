@@ -1,0 +1,122 @@
+"""The simulated plant behind its tags. It has no I/O and no clock."""
+
+import math
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from surgeward.config.devices import Tag
+from surgeward.config.plant import Plant, plant_type_modules
+from surgeward.config.table import nearest
+from surgeward.config.units import Linear
+from surgeward.config.variables import HEARTBEAT, REMOTE
+from surgeward.errors import InputError
+from surgeward.simulator.instruments import Fault, Instrument
+from surgeward.simulator.physics import Physics
+
+_DEFAULT_NOISE = 0.002  # of the variable's span
+_LAGS = (0.1, 0.3)  # s
+
+
+class StandIn(Protocol):
+    """What the protocol servers serve. Values are in the tags' units, and NaN is a failed instrument."""
+
+    def step(self, elapsed: float) -> None: ...
+
+    def read(self) -> Mapping[str, float]: ...
+
+    def write(self, tag: str, value: float) -> None: ...
+
+    def news(self) -> str:
+        """Something lasting that the user should be told once."""
+
+
+class Simulation:
+    def __init__(self, plant: Plant, seed: int | None = None) -> None:
+        self._plant = plant
+        random = np.random.default_rng(plant.simulator.seed if seed is None else seed)
+        parts = (module.physics(plant, random) for module in plant_type_modules("surgeward.simulator"))
+        self.parts: list[Physics] = [part for part in parts if part]
+        self.remote = True
+        self.watchdog_expired = False
+        self._since_heartbeat: float | None = None  # the watchdog is armed by the first beat
+
+        initial = {name: value for part in self.parts for name, value in part.initial_outputs().items()}
+        self.outputs = {variable: initial.get(variable, 0.0) for variable in plant.outputs}
+        self._to_variable = {name: plant.to_variable(tag) for name, tag in plant.tags.items() if tag.variable}
+        self.instruments = {
+            name: self._instrument(name, tag, random) for name, tag in plant.tags.items() if not tag.drives
+        }
+        self._measure(0.0)
+
+    def _instrument(self, name: str, tag: Tag, random: np.random.Generator) -> Instrument:
+        if not tag.measures or self._plant.variables[tag.measures].switch:
+            return Instrument(Linear(), tag.noise or 0.0, 0.0, random)
+        variable, to_variable = self._plant.variables[tag.measures], self._to_variable[name]
+        from_si = Linear(1 / to_variable.gain, to_variable.inverse(0.0))
+        span = next(part.span(variable.original) for part in self.parts if variable.original in part.truth())
+        noise = tag.noise or _DEFAULT_NOISE * span * abs(from_si.gain)
+        return Instrument(from_si, noise, random.uniform(*_LAGS), random)
+
+    def truth(self) -> dict[str, float]:
+        return {REMOTE: float(self.remote)} | {k: v for part in self.parts for k, v in part.truth().items()}
+
+    def step(self, elapsed: float) -> None:
+        self._run_watchdog(elapsed)
+        memory = dict(self.outputs)
+        for part in self.parts:
+            part.step(elapsed, memory, remote=self.remote)
+        self.outputs = {variable: memory[variable] for variable in self.outputs}
+        self._measure(elapsed)
+
+    def _run_watchdog(self, elapsed: float) -> None:
+        if self._since_heartbeat is None or not self._plant.control:
+            return
+        self._since_heartbeat += elapsed
+        expired = self._since_heartbeat > self._plant.control.watchdog
+        if expired and not self.watchdog_expired:
+            for variable, name in self._plant.outputs.items():
+                if isinstance(fallback := self._plant.tags[name].fallback, float):
+                    self.outputs[variable] = self._to_variable[name](fallback)
+        self.watchdog_expired = expired
+
+    def _measure(self, elapsed: float) -> None:
+        """A tag that measures nothing of the plant reads 0."""
+        truth = self.truth()
+        for name, instrument in self.instruments.items():
+            measures = self._plant.tags[name].measures
+            instrument.step(truth[self._plant.variables[measures].original] if measures else 0.0, elapsed)
+
+    def read(self) -> dict[str, float]:
+        readings = {name: instrument.reading for name, instrument in self.instruments.items()}
+        for variable, name in self._plant.outputs.items():
+            readings[name] = self._to_variable[name].inverse(self.outputs[variable])
+        return readings
+
+    def write(self, tag: str, value: float) -> None:
+        variable = self._plant.tags[tag].drives
+        if variable and math.isfinite(value):
+            value = self._to_variable[tag](value)
+            if variable == HEARTBEAT and value != self.outputs[variable]:
+                self._since_heartbeat = 0.0
+            self.outputs[variable] = value
+
+    def news(self) -> str:
+        failure = next((part.failure() for part in self.parts if part.failure()), "")
+        return failure and f"{failure}, which the simulator cannot follow; its instruments now read as failed"
+
+    def trip(self, component: str | None = None) -> None:
+        if not [part for part in self.parts if part.trip(component)]:
+            raise InputError(f"there is no unit `{component}` to trip" if component else "there is no unit to trip")
+
+    def set_locally(self, variable: str, value: float) -> None:
+        if self.remote and variable in self.outputs:
+            raise InputError(f"the selector is at remote, so {variable} follows its tag")
+        if not [part for part in self.parts if part.set_locally(variable, value)]:
+            raise InputError(f"the local panel cannot set `{variable}`")
+
+    def fail(self, tag: str, fault: Fault) -> None:
+        if tag not in self.instruments:
+            raise InputError(f"there is no instrument `{tag}`; {nearest(tag, self.instruments)}")
+        self.instruments[tag].fault = fault
