@@ -24,6 +24,10 @@ class Reading:
     def bad(at: float, reason: str) -> "Reading":
         return Reading(None, Quality.BAD, at, reason)
 
+    def as_json(self, unit: str | None) -> dict[str, object]:
+        because = {"reason": self.reason} if self.reason else {}
+        return {"value": self.value, "unit": unit, "quality": self.quality, **because}
+
 
 @dataclass(frozen=True, slots=True)
 class Image:

@@ -29,13 +29,17 @@ def problems(plant: Plant, broken: Set[tuple[str, str]]) -> Iterator[Problem]:
     yield from _overlapping_outputs(plant)
     for name, study in plant.studies.items():
         for variable, given in study.set.items():
-            if variable.partition(".")[0] not in components and (why := setting_problem(plant, variable, given)):
+            if variable.partition(".")[0] not in components and (
+                why := setting_problem(plant, variable, given)
+            ):
                 yield Problem(("studies", name, "set", variable), why)
 
 
 def setting_problem(plant: Plant, variable: str, given: object) -> str | None:
     """Why a study cannot set this variable to this."""
-    settable = {name: known for name, known in plant.variables.items() if known.measurable and not known.switch}
+    settable = {
+        name: known for name, known in plant.variables.items() if known.measurable and not known.switch
+    }
     if variable not in settable:
         return f"no such variable; {nearest(variable, settable)}"
     try:
@@ -55,7 +59,11 @@ def control_problems(plant: Plant) -> list[Problem]:
     elif plant.control.watchdog < 4 * plant.scan:
         found.append(Problem(("control", "watchdog"), f"must be at least four scans, {4 * plant.scan:g} s"))
     for variable, name in plant.outputs.items():
-        if plant.tags[name].fallback is None and variable != HEARTBEAT and not plant.variables[variable].emergency:
+        if (
+            plant.tags[name].fallback is None
+            and variable != HEARTBEAT
+            and not plant.variables[variable].emergency
+        ):
             why = 'required for control: "hold", or the value that the PLC takes when the heartbeat stops'
             found.append(Problem(("tags", name, "fallback"), why))
     return found
@@ -80,7 +88,9 @@ def _names(plant: Plant) -> Iterator[Problem]:
 def _tag_on_device(plant: Plant, name: str, tag: Tag) -> Iterator[Problem]:
     device = plant.devices.get(tag.device)
     if device is None:
-        yield Problem(("tags", name, "device"), f"no device `{tag.device}`; {nearest(tag.device, plant.devices)}")
+        yield Problem(
+            ("tags", name, "device"), f"no device `{tag.device}`; {nearest(tag.device, plant.devices)}"
+        )
     elif isinstance(device, ModbusDevice) != (tag.address is not None):
         needed = "an `address`" if isinstance(device, ModbusDevice) else "a `node`"
         yield Problem(("tags", name), f"`{tag.device}` speaks {device.protocol}, so this tag needs {needed}")
@@ -101,9 +111,8 @@ def _tag_on_variable(plant: Plant, name: str, tag: Tag) -> Iterator[Problem]:
         yield Problem(("tags", name, key), f"`{plant.outputs[tag.drives]}` drives `{tag.drives}` too")
     if tag.absolute and variable.unit != "Pa":
         yield Problem(("tags", name, "absolute"), "only a pressure can be absolute")
-    if tag.type == "bool" or (tag.address and tag.address.is_bit):
-        if not variable.switch:
-            yield Problem(("tags", name), f"`{tag.variable}` is a number, which a single bit cannot hold")
+    if tag.data_type == "bool" and not variable.switch:
+        yield Problem(("tags", name), f"`{tag.variable}` is a number, which a single bit cannot hold")
     try:
         to_variable = plant.to_variable(tag)
     except ValueError as error:

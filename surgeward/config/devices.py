@@ -12,7 +12,9 @@ from surgeward.config.units import Duration, Linear, Number
 
 DataType = Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
 Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
-_NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>\d{1,4});)?(?P<id>i=\d{1,9}|s=.+|g=[-0-9a-fA-F]{36})")
+_NODE = re.compile(
+    r"(?:nsu=(?P<uri>[^;]+);|ns=(?P<index>\d{1,4});)?(?P<id>i=\d{1,9}|s=.+|g=[-0-9a-fA-F]{36})"
+)
 
 
 class ModbusDevice(Table):

@@ -40,7 +40,9 @@ def parse(text: str, source: str = "plant file", *, control: bool = False) -> Pl
         hint = "; it holds curly quotes, and TOML needs straight ones" if "“" in text or "”" in text else ""
         raise InputError(f"{source}: not valid TOML: {error}{hint}") from None
     if isinstance(version := data.get("format"), int) and version > FORMAT:
-        raise InputError(f"{source}: format {version} needs a newer Surgeward; this one reads format {FORMAT}")
+        raise InputError(
+            f"{source}: format {version} needs a newer Surgeward; this one reads format {FORMAT}"
+        )
     plant, problems = _validate(data)
     if control and not problems:
         problems = checks.control_problems(plant)
@@ -76,7 +78,9 @@ def _is_entry(key: tuple[str | int, ...]) -> bool:
     return len(key) > 1 and Plant.model_fields[str(key[0])].default_factory is dict
 
 
-def _set_aside(data: dict[str, Any], key: tuple[str | int, ...], *, whole_entry: bool) -> set[tuple[str, str]]:
+def _set_aside(
+    data: dict[str, Any], key: tuple[str | int, ...], *, whole_entry: bool
+) -> set[tuple[str, str]]:
     """Remove a key, and return the entries that went with it."""
     parent: Any = data
     for part in key[:-1]:

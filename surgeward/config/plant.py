@@ -16,4 +16,6 @@ class Plant(WaterwaySite):
 
 def plant_type_modules(package: str) -> list[ModuleType]:
     """Each plant type's module within one layer."""
-    return [import_module(f"{package}.{kind.type_name}") for kind in Plant.__bases__ if issubclass(kind, Site)]
+    return [
+        import_module(f"{package}.{kind.type_name}") for kind in Plant.__bases__ if issubclass(kind, Site)
+    ]

@@ -1,5 +1,6 @@
 """A variable's course in a study: rows of [time, value]."""
 
+from bisect import bisect_left, bisect_right
 from itertools import pairwise
 
 from surgeward.config.units import to_si
@@ -20,3 +21,12 @@ def parse_schedule(given: object, unit: str) -> Schedule:
         if later < earlier:
             raise ValueError(f"times must not fall, but {later:g} s follows {earlier:g} s")
     return rows
+
+
+def value_at(schedule: Schedule, time: float, *, after: bool) -> float:
+    """Linear between rows, and constant beyond them. At a step, the value just before or just after it."""
+    index = (bisect_right if after else bisect_left)(schedule, time, key=lambda row: row[0])
+    if index in (0, len(schedule)):
+        return schedule[min(index, len(schedule) - 1)][1]
+    (start, first), (end, last) = schedule[index - 1 : index + 1]
+    return last if time == end else first + (last - first) * (time - start) / (end - start)

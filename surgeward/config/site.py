@@ -47,7 +47,7 @@ class Site(Table):
         """The tags that measure each measured variable, under its original name."""
         found: dict[str, tuple[str, ...]] = {}
         for name, tag in self.tags.items():
-            if tag.measures in self.variables:
+            if tag.measures:
                 original = self.variables[tag.measures].original
                 found[original] = (*found.get(original, ()), name)
         return found

@@ -70,5 +70,7 @@ def _reword(detail: ErrorDetails, keys: list[str]) -> InitErrorDetails:
     elif kind != UNKNOWN_KEY:
         plain = message.removeprefix("Value error, ").replace("Input should", "must")
         kind, message = "invalid", _WORDING.get(kind, plain)
-    error = PydanticCustomError(UNKNOWN_KEY if kind == UNKNOWN_KEY else "invalid", "{text}", {"text": message})
+    error = PydanticCustomError(
+        UNKNOWN_KEY if kind == UNKNOWN_KEY else "invalid", "{text}", {"text": message}
+    )
     return {"type": error, "loc": detail["loc"], "input": detail["input"]}

@@ -15,6 +15,8 @@ class Variable:
     unit: str
     measurable: bool = True
     drivable: bool = False
+    key: bool = False
+    """It is what the plant is watched for: its forecasts are charted and stored."""
     switch: bool = False
     """It is on or off."""
     emergency: bool = False

@@ -131,7 +131,9 @@ class WaterwaySite(Site):
 
     def governor_of(self, turbine: str) -> str:
         """What the governor holds: as declared, or else what its setpoint drives, or else the flow."""
-        driven = (q for q in LOAD_QUANTITIES if {f"{turbine}.{q}", f"{turbine}.{q}_limit"} & self.outputs.keys())
+        driven = (
+            q for q in LOAD_QUANTITIES if {f"{turbine}.{q}", f"{turbine}.{q}_limit"} & self.outputs.keys()
+        )
         return self.turbines[turbine].governor or next(driven, "flow")
 
     def list_variables(self) -> Iterator[Variable]:
@@ -142,10 +144,10 @@ class WaterwaySite(Site):
         for name, tank in self.tanks.items():
             low = tank.bottom if tank.min_level is None else tank.min_level
             high = tank.top if tank.max_level is None else tank.max_level
-            yield Variable(f"{name}.level", "m", low=low, high=high)
+            yield Variable(f"{name}.level", "m", key=True, low=low, high=high)
             yield Variable(f"{name}.head", "m", same_as=f"{name}.level")
         for name, junction in self.junctions.items():
-            yield Variable(f"{name}.head", "m", low=junction.min_head, high=junction.max_head)
+            yield Variable(f"{name}.head", "m", key=True, low=junction.min_head, high=junction.max_head)
             to_head = Linear(1 / SPECIFIC_WEIGHT, junction.elevation)
             yield Variable(f"{name}.pressure", "Pa", same_as=f"{name}.head", to_original=to_head)
         for name in self.pipes:
@@ -157,11 +159,19 @@ class WaterwaySite(Site):
                 governed = quantity == self.governor_of(name)
                 yield Variable(f"{name}.{quantity}", si, drivable=governed, full_scale=full)
                 if governed:
-                    yield Variable(f"{name}.{quantity}_limit", si, measurable=False, drivable=True, full_scale=full)
+                    yield Variable(
+                        f"{name}.{quantity}_limit", si, measurable=False, drivable=True, full_scale=full
+                    )
             tripped = f"{name}.tripped"
             yield Variable(tripped, "", switch=True)
             yield Variable(
-                f"{name}.trip", "", measurable=False, drivable=True, switch=True, emergency=True, proof=tripped
+                f"{name}.trip",
+                "",
+                measurable=False,
+                drivable=True,
+                switch=True,
+                emergency=True,
+                proof=tripped,
             )
 
     def problems(self, broken: Set[str]) -> Iterator[Problem]:

@@ -29,7 +29,9 @@ class WaterwayModel(RigidModel):
     def per_flow(self, values: Floats, row: int, measure: Governor) -> Floats:
         """The flow, opening or power that one m³/s through the turbine in `row` amounts to."""
         turbine = row - self.turbines.start
-        return self.load_per_flow(values, turbine, measure) * self.network.turbines[turbine].full_load(measure)
+        return self.load_per_flow(values, turbine, measure) * self.network.turbines[turbine].full_load(
+            measure
+        )
 
     def read(self, variable: str, values: Floats) -> Floats:
         """One variable, from an array [..., row, member]."""

@@ -14,7 +14,8 @@ def whole_network(site: WaterwaySite) -> Network:
 
 def waterways(site: WaterwaySite) -> dict[str, Network]:
     """The parts of a site that cannot disturb each other, each named after its first tank or link."""
-    links = {name: {link.source, link.sink} for name, link in (*site.pipes.items(), *site.turbines.items())}
+    links: dict[str, set[str | None]] = {name: {pipe.source, pipe.sink} for name, pipe in site.pipes.items()}
+    links |= {name: {unit.source, unit.sink} for name, unit in site.turbines.items()}
     groups: list[set[str]] = []
     for name, ends in links.items():
         group = {name, *(end for end in ends if end and end not in site.reservoirs)}
@@ -28,7 +29,7 @@ def waterways(site: WaterwaySite) -> dict[str, Network]:
     return found
 
 
-def _network(site: WaterwaySite, names: Container[str]) -> Network:
+def _network(site: WaterwaySite, names: Container[str | None]) -> Network:
     return Network(
         reservoirs=[Reservoir(name, pool.level) for name, pool in site.reservoirs.items() if name in names],
         tanks=[

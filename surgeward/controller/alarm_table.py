@@ -14,7 +14,9 @@ class Rule(NamedTuple):
 class Kind(Enum):
     HIGH = Rule("high", 0.3, 2, "Hold the load steady, and check for overflow or overpressure.")
     LOW = Rule("high", 0.3, 2, "Reduce the load, and check that the waterway is not drawing air.")
-    HIGH_FORECAST = Rule("high", 0.5, 3, "Do not reduce the load further; clear the spillway and the tank top.")
+    HIGH_FORECAST = Rule(
+        "high", 0.5, 3, "Do not reduce the load further; clear the spillway and the tank top."
+    )
     LOW_FORECAST = Rule("high", 0.5, 3, "Reduce the load before the time runs out.")
     HIGH_ON_TRIP = Rule("medium", 2, 10, "Avoid anything that could trip a unit; unload slowly if it lasts.")
     LOW_ON_TRIP = Rule("medium", 2, 10, "Avoid work that could trip a unit; unload slowly if it lasts.")
@@ -28,4 +30,6 @@ class Kind(Enum):
     NO_FORECAST = Rule("medium", 5, 5, "Change load slowly. Check the instruments and the computer's load.")
     HISTORY_FAILING = Rule("medium", 0, 5, "Free some disk space, or repair the data folder.")
     INFLUXDB_FAILING = Rule("low", 10, 5, "Check the server, database and credentials. The data waits here.")
-    INFLUXDB_REFUSED = Rule("low", 0, 5, "Check the server's retention and field types. The data is kept here.")
+    INFLUXDB_REFUSED = Rule(
+        "low", 0, 5, "Check the server's retention and field types. The data is kept here."
+    )

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
-from surgeward.models.ensemble import half_band
+from surgeward.models.ensemble import half_band, summarise
 from surgeward.models.jit import Floats
 from surgeward.signals import Quality
 
@@ -45,16 +44,29 @@ class Course:
     lowest: Extreme
     highest: Extreme
 
-    @staticmethod
-    def of(times: Floats, members: Floats) -> "Course":
-        """Summarise an ensemble's values [time, member]."""
-        best = members[:, 0].copy()
-        bands = half_band(np.array([members.min(axis=0), members.max(axis=0)]))
+    def scaled(self, gain: float, offset: float) -> "Course":
+        """The same course in another unit. The gain is positive."""
         lowest, highest = (
-            Extreme(float(best[index]), float(times[index]), float(band))
-            for index, band in zip((best.argmin(), best.argmax()), bands, strict=True)
+            Extreme(gain * each.value + offset, each.time, gain * each.band)
+            for each in (self.lowest, self.highest)
         )
-        return Course(best, half_band(members), lowest, highest)
+        return Course(gain * self.best + offset, gain * self.band, lowest, highest)
+
+
+def courses_of(times: Floats, trace: Floats) -> list[Course]:
+    """Summarise each row of an ensemble's trace [time, row, member]."""
+    band, extremes = summarise(trace)
+    best = trace[:, :, 0].T.copy()
+    facts = [
+        extremes[:, :, 0],
+        times[np.array([best.argmin(axis=1), best.argmax(axis=1)])],
+        half_band(extremes),
+    ]
+    lowest, highest = np.transpose(facts, (1, 2, 0)).tolist()
+    return [
+        Course(best[row], band[:, row], Extreme(*lowest[row]), Extreme(*highest[row]))
+        for row in range(len(best))
+    ]
 
 
 @dataclass(frozen=True)
@@ -104,6 +116,6 @@ class Outlook:
     doubt: str = ""
     """Why the state that it started from is uncertain, if it is."""
 
-    @cached_property
+    @property
     def quality(self) -> Quality:
         return Quality.UNCERTAIN if self.doubt else Quality.GOOD

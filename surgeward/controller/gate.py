@@ -55,7 +55,9 @@ class Gate:
         self._traffic = Traffic()
         self._now = 0.0
 
-    def take_commands(self, commands: Iterable[Command], failures: Iterable[WriteFailure], now: float) -> None:
+    def take_commands(
+        self, commands: Iterable[Command], failures: Iterable[WriteFailure], now: float
+    ) -> None:
         """Start a scan: move each open command on, the new ones included."""
         self._traffic, self._now = Traffic(), now
         failed = {failure.write: failure.reason for failure in failures}
@@ -164,7 +166,9 @@ class Gate:
         elif self._now - write.at > _READ_BACK_TIME + self._plant.stale_after(self._plant.tags[write.tag]):
             value = self._inputs.readings[write.tag].value
             found = self._inputs.fault(write.tag) if value is None else f"{write.tag} reads {value:g}"
-            self._say(entry, Progress.EXPIRED, f"wrote {write.value:g}, but {found}; it will not be sent again")
+            self._say(
+                entry, Progress.EXPIRED, f"wrote {write.value:g}, but {found}; it will not be sent again"
+            )
 
     def _drive(self, variable: str, value: float) -> None:
         """Write only against a fresh read-back that differs, so nothing is ever resent blindly."""
@@ -202,7 +206,9 @@ class Gate:
         self._traffic.events.append(OutputEvent(write, sent=True))
         return write
 
-    def _say(self, entry: _Open, progress: Progress, reason: str = "", refusal: Refusal | None = None) -> None:
+    def _say(
+        self, entry: _Open, progress: Progress, reason: str = "", refusal: Refusal | None = None
+    ) -> None:
         if entry.said != (progress, reason):
             entry.said = (progress, reason)
             self._traffic.events.append(CommandEvent(entry.command, progress, self._now, reason, refusal))

@@ -27,7 +27,9 @@ class Limit:
 
     def describe(self, value: float) -> str:
         unit, side = self.variable.unit, "above" if self.sign > 0 else "below"
-        return f"{value:.2f} {unit}, {self.excess(value):.2f} {unit} {side} its limit of {self.value:g} {unit}"
+        return (
+            f"{value:.2f} {unit}, {self.excess(value):.2f} {unit} {side} its limit of {self.value:g} {unit}"
+        )
 
     @property
     def verb(self) -> str:

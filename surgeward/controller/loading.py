@@ -41,19 +41,24 @@ class UnitLoad:
         self._in_force: float | None = None  # the limit, read back
         self._target: float | None = None
         self._tripped = False
+        self._rate = self._ramp_began = 0.0
         self._granted, self._granted_until = 0.0, now
         self._moving_until = self._now = self._disturbed_at = now
         self._elapsed = self._recent_load = self._ramp = 0.0
         self._written: float | None = None
 
-    def observe(self, inputs: Inputs, present: float | None, now: float) -> None:
+    def observe(self, inputs: Inputs, present: float | None, rate: float, now: float) -> None:
+        """`rate` is the load's change per second, or 0 unless it is clearly changing."""
         self._present, self._elapsed, self._now = present, now - self._now, now
         asked, in_force = inputs.read_back(self.setpoint), inputs.read_back(self.limit)
-        self._asked = asked and asked.value / self.full
-        self._in_force = in_force and in_force.value / self.full
+        self._asked = asked.value / self.full if asked else None
+        self._in_force = in_force.value / self.full if in_force else None
         tripped = inputs.switch(f"{self.name}.tripped")
         self._tripped = bool(tripped)
         self._follow_target()
+        if rate * self._rate <= 0:
+            self._ramp_began = present or 0.0
+        self._rate = rate
 
         self._recent_load -= self._elapsed / (self._turbine.slow_ramp or 300.0)
         dropped = present is not None and present < self._recent_load - _SUDDEN_DROP
@@ -79,6 +84,10 @@ class UnitLoad:
         return self._turbine.trip_time if self._tripped else self._turbine.load_time
 
     @property
+    def _moving(self) -> bool:
+        return self._target is not None and self._now < self._moving_until
+
+    @property
     def _at_target(self) -> bool:
         return self._target is not None and (
             self._present is None or abs(self._present - self._target) <= SAME_LOAD
@@ -87,10 +96,14 @@ class UnitLoad:
     @property
     def heading(self) -> Heading:
         """A setpoint is believed only while the unit has had no time to reach it: it may not be in force."""
-        moving = self._target is not None and self._now < self._moving_until
-        if self._target is not None and (moving or self._at_target):
-            return Heading(self._target, self._target if moving else None, self._stroke)
-        return Heading(self._present or 0.0, None, self._stroke)
+        if self._target is not None and (self._moving or self._at_target):
+            return Heading(self._target, self._target if self._moving else None, self._stroke)
+        present = self._present or 0.0
+        if abs(present - self._ramp_began) < SAME_LOAD:
+            return Heading(present, None, self._stroke)
+        # With no setpoint to go by, a ramp is taken to be half done.
+        goal = max(0.0, min(2 * present - self._ramp_began, max(present, 1.0)))
+        return Heading(present, goal, 1 / abs(self._rate))
 
     def judge_without_forecast(self, load: float) -> Verdict | None:
         """The verdict on a request, where it needs no forecast."""
@@ -148,7 +161,7 @@ class UnitLoad:
             rule = f"the restart delay of {self._turbine.restart_delay:g} s applies"
         else:
             rule = f"load rises at the slow ramp, {self._turbine.slow_ramp:g} s for the whole range"
-        return f"no good forecast ({doubt}), so {rule}"
+        return f"{rule}, as there is no good forecast: {doubt}"
 
     def _floor(self) -> float:
         """The least limit that leaves the present load alone.
@@ -163,7 +176,7 @@ class UnitLoad:
             return in_force or 0.0
         if in_force is not None and SAME_LOAD < present <= in_force + SAME_LOAD:
             present = min(in_force, present + SAME_LOAD)  # noise on the meter must not ratchet the limit
-        return max(present, heading.goal or 0.0)
+        return max(present, heading.load if self._moving else 0.0)
 
     def _settle(self, load: float, basis: str, reason: str, allowed_from: float | None = None) -> Permissive:
         floor = min(max(self._floor(), 0.0), 1.0)
@@ -175,4 +188,6 @@ class UnitLoad:
         if self._present is None and self._target is None:
             return Permissive(None, None, basis, reason, allowed_from)
         present = max(self.heading.load, 0.0)
-        return Permissive(present * self.full, max(min(load, 1.0), present) * self.full, basis, reason, allowed_from)
+        return Permissive(
+            present * self.full, max(min(load, 1.0), present) * self.full, basis, reason, allowed_from
+        )

@@ -103,7 +103,9 @@ class Controller:
             if faulty and self._plant.tags[name].device not in image.dead_links:
                 yield Condition(Kind.BAD_DATA, name, self._inputs.fault(name))
         if self._authority.mode is Mode.YIELDING:
-            yield Condition(Kind.SECOND_WRITER, HEARTBEAT, f"{WHY_NOT[Mode.YIELDING]}; Surgeward writes nothing")
+            yield Condition(
+                Kind.SECOND_WRITER, HEARTBEAT, f"{WHY_NOT[Mode.YIELDING]}; Surgeward writes nothing"
+            )
 
     def _acknowledge(self, commands: Sequence[Command], now: float) -> Iterator[Event]:
         for command in commands:

@@ -1,10 +1,11 @@
 """Draws an ensemble from an estimate, and reads a band from its results."""
 
+import math
 from functools import cache
 
 import numpy as np
 
-from surgeward.models.jit import Floats
+from surgeward.models.jit import Floats, kernel
 
 MEMBERS = 64
 BAND_SIGMAS = 2.5
@@ -25,6 +26,27 @@ def half_band(values: Floats) -> Floats:
     """How far the band reaches to either side of member 0, for an array [..., member]."""
     apart = values - values[..., :1]
     return np.asarray(BAND_SIGMAS * np.sqrt(np.einsum("...m,...m", apart, apart) / (values.shape[-1] - 1)))
+
+
+def summarise(trace: Floats) -> tuple[Floats, Floats]:
+    """For [time, row, member]: the band's half-width [time, row], and the extremes [2, row, member]."""
+    band, extremes = np.empty(trace.shape[:2]), np.array([trace[0], trace[0]])
+    _summarise(trace, band, extremes)
+    return band, extremes
+
+
+@kernel
+def _summarise(trace: Floats, band: Floats, extremes: Floats) -> None:
+    times, rows, members = trace.shape
+    for time in range(times):
+        for row in range(rows):
+            squares = 0.0
+            for m in range(members):
+                squares += (trace[time, row, m] - trace[time, row, 0]) ** 2
+            band[time, row] = BAND_SIGMAS * math.sqrt(squares / (members - 1))
+            for m in range(members):
+                extremes[0, row, m] = min(extremes[0, row, m], trace[time, row, m])
+                extremes[1, row, m] = max(extremes[1, row, m], trace[time, row, m])
 
 
 @cache

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+_REORDER = {"contract", "reassoc"}  # lets sums vectorise, without assuming that every value is finite
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -18,7 +19,7 @@ def kernel(function: _Function) -> _Function:
     Without numba's reference counting (`_nrt`), passing a tuple of arrays between kernels is free.
     The price is that callers supply every work array.
     """
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": _REORDER, "_nrt": False}
     return cast(_Function, numba.njit(**options)(function))
 
 

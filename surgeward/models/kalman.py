@@ -10,7 +10,7 @@ def correct(
     """Take in one reading, whose noise has the variance `noise`.
 
     Rows where `learn` is 0 keep their value, but their uncertainty still counts (Schmidt's filter).
-    Joseph's form holds for such a gain too, and writing both triangles at once keeps the covariance symmetric.
+    Joseph's form holds for such a gain too, and writing both triangles at once keeps it symmetric.
     """
     size = len(mean)
     spread = covariance[row, row] + noise

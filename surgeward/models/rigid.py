@@ -14,7 +14,6 @@ from surgeward.models.rigid_layout import lay_out, outflow_matrix
 
 STEPS_PER_PERIOD = 64
 """Runge-Kutta is exact to a fraction of a millimetre here, and a peak between steps is missed by 0.12 %."""
-_HEAD_EXPONENT = {Governor.FLOW: 0.0, Governor.OPENING: -0.5, Governor.POWER: 1.0}
 
 
 class NoSteadyState(Exception):
@@ -93,7 +92,9 @@ class RigidModel:
         trace = np.empty((len(times) if keep else 0, self.turbines.stop, members))
         lowest = np.full((self.pipes.start, members), np.inf)
         highest = -lowest
-        rigid_kernels.advance(self.layout, work, end, times, every_load, step or self.step, trace, lowest, highest)
+        rigid_kernels.advance(
+            self.layout, work, end, times, every_load, step or self.step, trace, lowest, highest
+        )
         return Run(end, trace, lowest, highest)
 
     def net_head(self, values: Floats, turbine: int) -> Floats:
@@ -105,8 +106,10 @@ class RigidModel:
     def load_per_flow(self, values: Floats, turbine: int, governor: Governor) -> Floats:
         """The load that one m³/s through a turbine amounts to, as flow, opening or power."""
         unit = self.network.turbines[turbine]
-        relative_head = np.maximum(self.net_head(values, turbine) / unit.rated_head, 1e-6)
-        return np.asarray(relative_head ** _HEAD_EXPONENT[governor] / unit.rated_flow)
+        head = np.maximum(self.net_head(values, turbine) / unit.rated_head, 1e-6)
+        if governor is Governor.OPENING:
+            return np.asarray(1 / (unit.rated_flow * np.sqrt(head)))
+        return (head if governor is Governor.POWER else np.ones_like(head)) / unit.rated_flow
 
     def loads(self, state: Floats) -> Floats:
         """[turbine, member]: the loads that keep a state's turbines as they are."""
@@ -124,7 +127,7 @@ class RigidModel:
 
     def areas_at(self, state: Floats) -> Floats:
         tanks = zip(self.network.tanks, state[self.tanks], strict=True)
-        return np.array([np.interp(level, *zip(*tank.areas, strict=True)) for tank, level in tanks])
+        return np.array([np.interp(level, *np.transpose(tank.areas)) for tank, level in tanks])
 
     @cached_property
     def slowest_period(self) -> float:

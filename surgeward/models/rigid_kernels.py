@@ -278,7 +278,12 @@ def turbine_law(
             return flow - wanted, 1.0, 0.0, wanted / settled_head
         opening = 1.0
     capacity = (opening * rated_flow) ** 2 / rated_head
-    return flow * abs(flow) - capacity * net_head, 2.0 * abs(flow) + 1e-3 * opening * rated_flow, -capacity, 0.0
+    return (
+        flow * abs(flow) - capacity * net_head,
+        2.0 * abs(flow) + 1e-3 * opening * rated_flow,
+        -capacity,
+        0.0,
+    )
 
 
 @kernel

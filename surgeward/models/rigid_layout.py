@@ -14,7 +14,9 @@ def lay_out(network: Network) -> Layout:
     """Eliminate the junction heads once, so that no step has to solve for them."""
     nodes = [node.name for kind in (network.reservoirs, network.tanks, network.junctions) for node in kind]
     pipes, turbines, tanks = network.pipes, network.turbines, network.tanks
-    counts = [len(kind) for kind in (network.reservoirs, tanks, network.junctions, pipes, turbines, pipes, tanks)]
+    counts = [
+        len(kind) for kind in (network.reservoirs, tanks, network.junctions, pipes, turbines, pipes, tanks)
+    ]
     tank_row, junction_row, pipe_row, turbine_row, friction_row, area_row, inertia_row = accumulate(counts)
 
     pipe_source = _ints(nodes.index(pipe.source) for pipe in pipes)
@@ -66,7 +68,7 @@ def lay_out(network: Network) -> Layout:
 def outflow_matrix(nodes: range, sources: Ints, sinks: Ints) -> Floats:
     """[node, link]: 1 where the link leaves the node, and -1 where it enters."""
     column = _ints(nodes)[:, None]
-    return np.asarray(column == sources, dtype=float) - np.asarray(column == sinks, dtype=float)
+    return np.asarray(1.0 * (column == sources) - 1.0 * (column == sinks))
 
 
 def _columns(pipe_outflow: Floats) -> Ints:

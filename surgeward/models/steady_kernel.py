@@ -28,7 +28,11 @@ def settle(net: Layout, state: Floats, loads: Floats, jacobian: Floats, residual
             _add_continuity(net, state, row, source, sink, jacobian, residual)
 
         for turbine in range(len(loads)):
-            row, source, sink = net.turbine_row + turbine, net.turbine_source[turbine], net.turbine_sink[turbine]
+            row, source, sink = (
+                net.turbine_row + turbine,
+                net.turbine_source[turbine],
+                net.turbine_sink[turbine],
+            )
             head = state[source] - (net.tailwater[turbine] if sink == TAILWATER else state[sink])
             residual[row], jacobian[row, row], by_net_head, by_settled_head = turbine_law(
                 net, turbine, loads[turbine], state[row], head, head

@@ -15,7 +15,9 @@ from surgeward.simulator.simulation import Simulation
 class ClosedLoop:
     """Each tick moves the plant on by one scan, reads it, scans and writes. A forecast takes one scan."""
 
-    def __init__(self, plant: Plant, seed: int = 1, *, control: bool = True, actual: Plant | None = None) -> None:
+    def __init__(
+        self, plant: Plant, seed: int = 1, *, control: bool = True, actual: Plant | None = None
+    ) -> None:
         """`actual` describes the simulated plant, where the controller is to have a different file."""
         self.plant = plant
         self.simulation = Simulation(actual or plant, seed)
@@ -31,7 +33,9 @@ class ClosedLoop:
 
     def restart(self, *, control: bool = True, pace: Pace | None = None) -> None:
         """Replace the controller with a new one, as when the service restarts."""
-        self.controller = Controller(self.plant, self.now, control=control, identity=round(self.now * 7), pace=pace)
+        self.controller = Controller(
+            self.plant, self.now, control=control, identity=round(self.now * 7), pace=pace
+        )
         self._inbox = Inbox()
         self._jobs: dict[str, Callable[[], Outlook]] = {}
         self.result: Result = self.controller.scan(Image({}), Inbox(), self.now)
@@ -78,7 +82,9 @@ class ClosedLoop:
         for name, value in self.simulation.read().items():
             tag = self.plant.tags[name]
             if tag.device in self.cut or math.isnan(value):
-                readings[name] = Reading.bad(self.now, "the link is cut" if tag.device in self.cut else "no data")
+                readings[name] = Reading.bad(
+                    self.now, "the link is cut" if tag.device in self.cut else "no data"
+                )
             else:
                 value = tag.scaling(round(tag.scaling.inverse(value))) if tag.resolution else value
                 readings[name] = Reading(value, Quality.GOOD, self.now)

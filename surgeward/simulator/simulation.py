@@ -108,7 +108,9 @@ class Simulation:
 
     def trip(self, component: str | None = None) -> None:
         if not [part for part in self.parts if part.trip(component)]:
-            raise InputError(f"there is no unit `{component}` to trip" if component else "there is no unit to trip")
+            raise InputError(
+                f"there is no unit `{component}` to trip" if component else "there is no unit to trip"
+            )
 
     def set_locally(self, variable: str, value: float) -> None:
         if self.remote and variable in self.outputs:

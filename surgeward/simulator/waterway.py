@@ -60,7 +60,11 @@ class Waterway:
             return 1 + random.uniform(-error, error)
 
         pipes = [
-            replace(pipe, inertance=pipe.inertance * off(), resistance=pipe.resistance * off(settings.friction_error))
+            replace(
+                pipe,
+                inertance=pipe.inertance * off(),
+                resistance=pipe.resistance * off(settings.friction_error),
+            )
             for pipe in network.pipes
         ]
         tanks = [
@@ -97,23 +101,34 @@ class Waterway:
             unit.step(elapsed, outputs, remote=remote)
         if not self._failure:
             loads = np.array([before, self._loads()])[..., None]
-            self.state = self.model.run(self.state, np.array([0.0, elapsed]), loads, self._step, keep=False).end
+            self.state = self.model.run(
+                self.state, np.array([0.0, elapsed]), loads, self._step, keep=False
+            ).end
             breach = self.model.first_breach(np.zeros(1), self.state.T)
             self._failure = breach.what if breach else ""
 
     def truth(self) -> Mapping[str, float]:
         model = self.model
-        values = {name: math.nan if self._failure else model.read(name, self.state).item() for name in model.variables}
+        values = {
+            name: math.nan if self._failure else model.read(name, self.state).item()
+            for name in model.variables
+        }
         return values | {f"{unit.name}.tripped": float(unit.tripped) for unit in self.units}
 
     def initial_outputs(self) -> Mapping[str, float]:
-        return {name: unit.load * unit.full for unit in self.units for name in (unit.setpoint, f"{unit.setpoint}_limit")}
+        return {
+            name: unit.load * unit.full
+            for unit in self.units
+            for name in (unit.setpoint, f"{unit.setpoint}_limit")
+        }
 
     def span(self, variable: str) -> float:
         known = self.model.variables[variable]
         if known.unit in ("m", "Pa"):
             return 5.0 / known.to_original.gain
-        return known.full_scale if math.isfinite(known.full_scale) else float(self.model.layout.rated_flow.sum())
+        return (
+            known.full_scale if math.isfinite(known.full_scale) else float(self.model.layout.rated_flow.sum())
+        )
 
     def trip(self, component: str | None) -> bool:
         chosen = [unit for unit in self.units if component in (None, unit.name)]

@@ -5,6 +5,7 @@ follow from the others are rows like any other, so each instrument reads exactly
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -85,12 +86,13 @@ class Estimator:
         model, factors = self._model, self._factors
         state, covariance = model.nominal(), np.diag(self._prior**2)
         if not forget:
-            state[factors], covariance[factors, factors] = self.mean[factors], self.covariance[factors, factors]
+            state[factors], covariance[factors, factors] = (
+                self.mean[factors],
+                self.covariance[factors, factors],
+            )
         state[list(known)] = list(known.values())
-        try:
+        with suppress(NoSteadyState):  # still water is as good a first guess as any
             state = model.steady(state[model.turbines] / self._rated, like=state)
-        except NoSteadyState:
-            pass  # still water is as good a first guess as any
         state[list(known)] = list(known.values())
         self.mean, self.covariance = np.append(state, np.zeros_like(self._rated)), covariance
         self._slope[:] = 0.0
@@ -98,7 +100,7 @@ class Estimator:
         self.predict(0.0)
 
     def expect_flow(self, row: int, flow: float, noise: float, elapsed: float) -> None:
-        """Before `predict`: if a turbine's reading is a surprise, its governor has moved, so loosen its rate."""
+        """Before `predict`: a surprising flow means that the governor has moved, so loosen its rate."""
         rate = self._rates.start + row - self._model.turbines.start
         expected = self.mean[row] + self.mean[rate] * elapsed
         spread = noise + self.covariance[row, row] + self.covariance[rate, rate] * elapsed**2
@@ -120,14 +122,16 @@ class Estimator:
         members[factors] = 1 + (members[factors] - 1) * math.exp(-elapsed / _FACTOR_LIFE)
         flows = np.array([members[model.turbines], members[model.turbines] + members[rates] * elapsed])
         loads = flows / self._rated[:, None]
-        members[: model.size] = model.run(members[: model.size], np.array([0.0, elapsed]), loads, keep=False).end
+        members[: model.size] = model.run(
+            members[: model.size], np.array([0.0, elapsed]), loads, keep=False
+        ).end
 
         jacobian = (members[:, 1:] - members[:, :1]) / (_NUDGE * self.scale)
         covariance = jacobian @ self.covariance @ jacobian.T
         self.covariance = 0.5 * (covariance + covariance.T)
         if elapsed > 0:
             self._slope = (members[:, 0] - self.mean) / elapsed
-            self._slope[model.junctions] = 0.0  # they jump with the turbines' rates, which says nothing of the next step
+            self._slope[model.junctions] = 0.0  # their jumps say nothing of the next step
         self.mean = members[:, 0].copy()
 
         # Noise alone must not teach the geometry: it shows only while the water swings.
@@ -156,6 +160,12 @@ class Estimator:
     @property
     def sigma(self) -> Floats:
         return np.asarray(np.sqrt(np.maximum(self.covariance.diagonal(), 0.0)))
+
+    @property
+    def load_rates(self) -> Floats:
+        """Each turbine's change of load per second, where that stands out from its uncertainty; else 0."""
+        rates = self.mean[self._rates]
+        return np.where(np.abs(rates) > 2 * self.sigma[self._rates], rates / self._rated, 0.0)
 
     @property
     def sound(self) -> bool:

@@ -7,14 +7,14 @@ import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.config.waterway_model import WaterwayModel
-from surgeward.controller.forecast import Case, Course
+from surgeward.controller.forecast import Case, courses_of
 from surgeward.controller.limits import limits_of
 from surgeward.controller.loading import Heading
 from surgeward.models.ensemble import half_band
 from surgeward.models.jit import Floats, Ints
 from surgeward.models.rigid import Run
 
-HORIZON_PERIODS = 2.0
+HORIZON_PERIODS = 1.6
 _MOST_POINTS = 400
 _MOST_TRIP_MOMENTS = 192
 _POINTS_PER_STROKE = 8
@@ -63,8 +63,10 @@ class Forecaster:
         fine = np.outer(strokes, np.linspace(0, 1, _POINTS_PER_STROKE + 1))
         return np.append(0.0, np.unique(np.append(even, fine).round(6)))
 
-    def _run(self, states: Floats, times: Floats, goals: Floats, strokes: Floats, *, keep: bool = True) -> Run:
-        """Move each turbine to its goal [turbine, member] at its governor's speed. A goal of NaN means stay."""
+    def _run(
+        self, states: Floats, times: Floats, goals: Floats, strokes: Floats, *, keep: bool = True
+    ) -> Run:
+        """Move each turbine to its goal [turbine, member] at its governor's speed; NaN means stay."""
         start = self.model.loads(states)
         change = np.nan_to_num(goals - start)
         reach = np.append(0.0, times[1:] + 1e-9)[:, None, None] / np.maximum(strokes, 1e-12)[:, None]
@@ -73,7 +75,9 @@ class Forecaster:
         return self.model.run(states, times, loads, keep=keep)
 
     def _carry_on(self, states: Floats, times: Floats, headings: Sequence[Heading]) -> Run:
-        return self._run(states, times, goals_of(headings)[:, None], np.array([each.stroke for each in headings]))
+        return self._run(
+            states, times, goals_of(headings)[:, None], np.array([each.stroke for each in headings])
+        )
 
     def _trip(self, states: Floats, times: Floats, *, keep: bool = True) -> Run:
         return self._run(states, times, np.zeros((len(self._trip_strokes), 1)), self._trip_strokes, keep=keep)
@@ -88,7 +92,9 @@ class Forecaster:
         times = self.loading_times[: moment + 1]
         loading = self._run(members, times, goals[:, None], self._load_strokes)
         tripping = self._trip(loading.end, self.times)
-        return self._case(np.append(times, times[-1] + self.times), np.concatenate([loading.trace, tripping.trace]))
+        return self._case(
+            np.append(times, times[-1] + self.times), np.concatenate([loading.trace, tripping.trace])
+        )
 
     def states_after(self, members: Floats, headings: Sequence[Heading], delays: Floats) -> Floats:
         """[row, delay, member]: the ensemble after carrying on for each delay."""
@@ -101,7 +107,7 @@ class Forecaster:
     def try_loads(self, states: Floats, goals: Floats) -> Trials:
         """From `states` [row, trial, member], load to `goals` [turbine, trial] and trip at the worst moment.
 
-        The best estimate alone is tripped at every moment; the whole ensemble only at the worst for each limit.
+        The best estimate is tripped at every moment, and the ensemble only at the worst for each limit.
         """
         size, trials, members = states.shape
         limits, every_limit = len(self.limits), np.arange(len(self.limits))
@@ -137,17 +143,26 @@ class Forecaster:
         """[limit, member]. A member that diverged is beyond every limit."""
         rows, signs = self._limit_rows, self._signs[:, None]
         extremes = np.where(signs > 0, run.highest[rows], run.lowest[rows])
-        return np.where(np.isfinite(run.end.sum(axis=0)), signs * (extremes - self._limit_values[:, None]), 1e6)
+        return np.where(
+            np.isfinite(run.end.sum(axis=0)), signs * (extremes - self._limit_values[:, None]), 1e6
+        )
 
     def _case(self, times: Floats, trace: Floats) -> Case:
-        courses: dict[str, Course] = {}
+        rows, courses = courses_of(times, trace), {}
         for name, variable in self.model.variables.items():
-            if variable.same_as and variable.unit == self.model.variables[variable.same_as].unit:
-                courses[name] = courses[variable.same_as]
+            row, measure = self.model.locate(name)
+            if measure:  # an opening or a power, which no row holds
+                courses[name] = courses_of(times, self.model.read(name, trace)[:, None])[0]
+            elif variable.same_as:
+                courses[name] = rows[row].scaled(
+                    1 / variable.to_original.gain, variable.to_original.inverse(0.0)
+                )
             else:
-                courses[name] = Course.of(times, self.model.read(name, trace))
+                courses[name] = rows[row]
         breach = self.model.first_breach(times, trace[..., 0])
-        warning = f"{breach.what} after {breach.time:.0f} s; the model does not hold beyond that" if breach else ""
+        warning = (
+            f"{breach.what} after {breach.time:.0f} s; the model does not hold beyond that" if breach else ""
+        )
         return Case(times, courses, warning)
 
 

@@ -36,7 +36,9 @@ class Job:
         with np.errstate(all="ignore"):  # a diverged member is caught by its value, not by a warning
             cases = {HOLD: self.forecaster.hold(self._members, self.headings)}
             cases[TRIP] = self.forecaster.trip(self._members)
-            if not all(np.isfinite(course.band).all() for case in cases.values() for course in case.courses.values()):
+            if not all(
+                np.isfinite(course.band).all() for case in cases.values() for course in case.courses.values()
+            ):
                 return Outlook(self.at, doubt="the forecast diverges")
             if self.life is None:
                 return Outlook(self.at, cases, doubt=self.doubt)
@@ -84,9 +86,15 @@ class Job:
         if share < 1:
             worst = 1 + int(trials.margins[1:].argmin())
             passes = trials.margins[worst] < 0
-            reason = f"at full load, {self.forecaster.objection(trials, worst)[0]}" if passes else _ONLY_FULL_LOAD
-        case = self.forecaster.load_then_trip(self._members, permitted, self.forecaster.objection(trials, 0)[1])
-        return {name: Permit(load, reason) for name, load in zip(names, permitted.tolist(), strict=True)}, case
+            reason = (
+                f"at full load, {self.forecaster.objection(trials, worst)[0]}" if passes else _ONLY_FULL_LOAD
+            )
+        case = self.forecaster.load_then_trip(
+            self._members, permitted, self.forecaster.objection(trials, 0)[1]
+        )
+        return {
+            name: Permit(load, reason) for name, load in zip(names, permitted.tolist(), strict=True)
+        }, case
 
     def _answer(self, turbine: int, load: float) -> Answer:
         forecaster = self.forecaster

@@ -64,6 +64,7 @@ class WaterwaySupervisor:
     def warm_up(self) -> None:
         estimator = self._tracker.estimator  # building it has run the model's kernels
         estimator.correct(0, float(estimator.mean[0]), 1e12, 0.0)
+        self._forecaster.trip(np.repeat(self._model.nominal()[:, None], 2, axis=1))
 
     def observe(self, inputs: Inputs, outlook: Outlook | None, now: float) -> None:
         tracker, model = self._tracker, self._model
@@ -71,8 +72,10 @@ class WaterwaySupervisor:
         state = tracker.estimator.mean
         running = tracker.started_at is not None
         loads = model.loads(state[:, None])[:, 0].tolist()
-        for unit, load in zip(self._units.values(), loads, strict=True):
-            unit.observe(inputs, load if running else None, now)
+        for unit, load, rate in zip(
+            self._units.values(), loads, tracker.estimator.load_rates.tolist(), strict=True
+        ):
+            unit.observe(inputs, load if running else None, rate if running else 0.0, now)
 
         breach = model.first_breach(np.zeros(1), state[None, :]) if running else None
         self._out_of_range = breach.what if breach else ""
@@ -87,7 +90,9 @@ class WaterwaySupervisor:
             self._outlook, self._turnaround = outlook, now - outlook.at
             # The band of an estimate that has not settled is too wide to alarm on.
             alarming = outlook.cases and outlook.doubt != _LOCKING_ON and not unsettled
-            self._forecast_conditions = list(forecast_conditions(outlook, self._forecaster.limits)) if alarming else []
+            self._forecast_conditions = (
+                list(forecast_conditions(outlook, self._forecaster.limits)) if alarming else []
+            )
         if self._unusable:
             self._outlook = None
 
@@ -106,7 +111,9 @@ class WaterwaySupervisor:
         if clearance is None or now - outlook.at > clearance.life:
             return None
         moves = zip(self._units.values(), clearance.basis, strict=True)
-        return clearance if all(abs(unit.heading.load - load) < SAME_LOAD / 2 for unit, load in moves) else None
+        return (
+            clearance if all(abs(unit.heading.load - load) < SAME_LOAD / 2 for unit, load in moves) else None
+        )
 
     def judge(self, command: Command, now: float) -> Verdict:
         assert command.value is not None
@@ -127,9 +134,13 @@ class WaterwaySupervisor:
             self._cleared.add(command.id)
             return Permission()
         del self._requests[command.id]
-        start, end = (None if time is None else outlook.at + time for time in (answer.safe_from, answer.safe_until))
+        start, end = (
+            None if time is None else outlook.at + time for time in (answer.safe_from, answer.safe_until)
+        )
         when = "" if start is None else f"; it will be allowed in {np.ceil(start - now):.0f} s"
-        return Refusal(answer.objection + when, start, end, answer.case and (outlook.at, answer.case))
+        return Refusal(
+            answer.objection + when, start, end, (outlook.at, answer.case) if answer.case else None
+        )
 
     def commit(self, command: Command, now: float) -> None:
         assert command.value is not None
@@ -174,7 +185,9 @@ class WaterwaySupervisor:
         if self._out_of_range:
             yield Condition(Kind.OUT_OF_RANGE, self.name, self._out_of_range)
         elif tracker.mismatch:
-            yield Condition(Kind.MISMATCH, self.name, f"the model does not match the plant: {tracker.mismatch}")
+            yield Condition(
+                Kind.MISMATCH, self.name, f"the model does not match the plant: {tracker.mismatch}"
+            )
         elif tracker.implausible:
             yield Condition(Kind.MISMATCH, self.name, tracker.implausible)
         elif doubt and not tracker.missing and not locking_on:

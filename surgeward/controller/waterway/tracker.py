@@ -45,12 +45,16 @@ class Tracker:
         # A forecast needs each turbine's flow, and some view of the water between the reservoirs.
         water = [each for each in self._instruments if model.tanks.start <= each.row < model.turbines.start]
         self._needs = {
-            f"the flow of {unit.name}": [each for each in self._instruments if each.row == model.row[unit.name]]
+            f"the flow of {unit.name}": [
+                each for each in self._instruments if each.row == model.row[unit.name]
+            ]
             for unit in model.network.turbines
         }
         if model.network.tanks or not self._needs:
             self._needs["any level, head or pipe flow"] = water
-        self.unmeasured = next((f"no tag measures {need}" for need, tags in self._needs.items() if not tags), "")
+        self.unmeasured = next(
+            (f"no tag measures {need}" for need, tags in self._needs.items() if not tags), ""
+        )
         self._seen_at = dict.fromkeys(self._needs, -math.inf)
         self.started_at: float | None = None
         self.missing = ""
@@ -72,8 +76,14 @@ class Tracker:
 
         elapsed, self._at = now - self._at, now
         turbines_seen_at = list(self._seen_at.values())[: len(self._model.network.turbines)]
-        lost = now - min(turbines_seen_at, default=now) > RIDE_THROUGH  # the model cannot follow an unknown load
-        if lost or elapsed > max(self._model.slowest_period / 4, 2 * RIDE_THROUGH) or not self.estimator.sound:
+        lost = (
+            now - min(turbines_seen_at, default=now) > RIDE_THROUGH
+        )  # the model cannot follow an unknown load
+        if (
+            lost
+            or elapsed > max(self._model.slowest_period / 4, 2 * RIDE_THROUGH)
+            or not self.estimator.sound
+        ):
             self.started_at = None
         if self.started_at is not None:
             self._step(readings, elapsed, now)
@@ -100,7 +110,9 @@ class Tracker:
                 if plausible:
                     found[each.tag] = sample
                 else:
-                    self.implausible = f"{each.tag} gives {each.variable} as {sample.value:g}, which cannot be"
+                    self.implausible = (
+                        f"{each.tag} gives {each.variable} as {sample.value:g}, which cannot be"
+                    )
         return found
 
     def _start(self, readings: dict[str, Sample], now: float, *, forget: bool) -> None:
@@ -116,8 +128,14 @@ class Tracker:
     def _value(self, each: _Instrument, sample: Sample) -> tuple[float, float]:
         """A reading as its row's value, and the variance of its noise. Opening and power become flow."""
         estimator = self.estimator
-        gain = 1 / self._model.per_flow(estimator.mean[:, None], each.row, each.measure)[0] if each.measure else 1.0
-        noise = each.declared_noise * gain if each.declared_noise else _DEFAULT_NOISE * estimator.scale[each.row]
+        gain = (
+            1 / self._model.per_flow(estimator.mean[:, None], each.row, each.measure)[0]
+            if each.measure
+            else 1.0
+        )
+        noise = (
+            each.declared_noise * gain if each.declared_noise else _DEFAULT_NOISE * estimator.scale[each.row]
+        )
         return sample.value * gain, max(noise**2, each.scatter)
 
     def _step(self, readings: dict[str, Sample], elapsed: float, now: float) -> None:
@@ -132,10 +150,13 @@ class Tracker:
                 estimator.expect_flow(each.row, value, noise, elapsed)
         estimator.predict(elapsed)
         mismatch = ""
-        for each, sample, value, noise in sorted(fresh, key=lambda entry: -entry[0].row):  # causes before effects
+        for each, sample, value, noise in sorted(
+            fresh, key=lambda entry: -entry[0].row
+        ):  # causes before effects
             innovation = estimator.correct(each.row, value, noise, now - sample.at)
             if self._departs(each, innovation, noise, sample.at):
-                mismatch = f"{each.tag} reads {'higher' if each.residual > 0 else 'lower'} than the model can explain"
+                side = "higher" if each.residual > 0 else "lower"
+                mismatch = f"{each.tag} reads {side} than the model can explain"
         if (row := estimator.review()) is not None:
             what = "friction" if row < self._model.geometry.start else "a tank's area or a pipe's inertia"
             mismatch = f"to match the instruments, {what} would have to be far from the plant file's"

@@ -1,0 +1,34 @@
+"""The `surgeward` command. Each subcommand is a module with `run(args)`, loaded only when it is used."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from surgeward.cli.parser import build_parser
+from surgeward.errors import InputError, RunError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = build_parser().parse_args(argv)
+    logging.basicConfig(format="%(asctime)s %(message)s", level=logging.WARNING)
+    logging.getLogger("surgeward").setLevel(logging.INFO)
+    for library in ("pymodbus", "asyncua"):  # their troubles reach the user as bad quality, in our words
+        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    # The matrices are tiny, and a pool of spinning threads would only take a core from the scan.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        status: int = import_module(f"surgeward.cli.{args.command}").run(args)
+        sys.stdout.flush()
+    except (InputError, RunError) as error:
+        print(error, file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 0 if args.command in ("demo", "run", "sim") else 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return status

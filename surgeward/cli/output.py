@@ -1,0 +1,45 @@
+"""Tables for the terminal and for spreadsheets."""
+
+import csv
+import os
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+
+from surgeward.errors import InputError
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    lines = [header, *rows]
+    widths = [max(len(line[column]) for line in lines) for column in range(len(header))]
+    for line in lines:
+        print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
+
+
+def print_notes(source: Path, notes: Mapping[str, tuple[int, str]]) -> None:
+    for kind, (count, first) in notes.items():
+        print(f"{source}: {kind}: {count} (first at {first})", file=sys.stderr)
+
+
+def refuse_to_overwrite(target: Path | None, *inputs: Path) -> None:
+    if target and target.exists() and any(each.exists() and target.samefile(each) for each in inputs):
+        raise InputError(f"{target} is an input, and would be overwritten")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    """An existing file is replaced only by a complete one."""
+    special = path.exists() and not path.is_file()  # such as a pipe
+    draft = path if special else path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            # A spreadsheet would run a heading that starts like a formula.
+            writer.writerow(f"'{name}" if name.lstrip()[:1] in "=+-@" else name for name in header)
+            writer.writerows(rows)
+        if not special:
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}") from None
+    finally:
+        if not special and draft.exists():
+            draft.unlink()

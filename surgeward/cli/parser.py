@@ -1,0 +1,97 @@
+"""Every command's options."""
+
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
+from pathlib import Path
+
+from surgeward import __version__
+
+DEFAULT_PORT = 8470
+MAX_LEAD = 3600.0
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="surgeward",
+        description="Watches hydraulic plant, forecasts its surges and acts before a limit is reached.",
+        epilog="Exit status: 0, 1 for a failed check or run, 2 for bad input.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"surgeward {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *, plant: bool = True) -> ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if plant:
+            added.add_argument(
+                "plant", metavar="PLANT", help="a plant file, or the name of a shipped example"
+            )
+        return added
+
+    demo = command("demo", "run the simulator and the service together, on free loopback ports", plant=False)
+    demo.add_argument("plant", metavar="PLANT", nargs="?", default="surge-tank", help="default: %(default)s")
+    demo.add_argument(
+        "--port", type=_port, default=0, metavar="N", help="the page's port (default: a free one)"
+    )
+    demo.add_argument("--data", type=Path, metavar="DIR", help="keep the history here (default: discard it)")
+
+    run = command("run", "run the service")
+    run.add_argument("--control", action="store_true", help="write to the outputs (default: only watch)")
+    run.add_argument("--port", type=_port, default=DEFAULT_PORT, metavar="N", help="default: %(default)s")
+    run.add_argument(
+        "--data", type=Path, default=Path("surgeward-data"), metavar="DIR", help="default: %(default)s"
+    )
+
+    sim = command("sim", "run the simulator at the plant file's addresses")
+    sim.add_argument("--play", type=Path, metavar="RECORDING", help="serve a recorded log instead")
+    sim.add_argument("--skip", type=_seconds, default=0.0, metavar="S", help="start this far into the log")
+    sim.add_argument("--control-port", type=_port, default=0, metavar="N", help="for trips and faults")
+    sim.add_argument("--for-demo", action="store_true", help=SUPPRESS)
+
+    example = command("example", "print an example plant file to start from", plant=False)
+    example.add_argument("name", metavar="NAME", nargs="?", help="without one, list the examples")
+
+    command("check", "validate a plant file, and print its periods and margins")
+
+    read = command("read", "read each tag once")
+
+    study = command("study", "solve one of the plant file's transients")
+    study.add_argument("name", metavar="NAME")
+    study.add_argument(
+        "--set", action="append", default=[], metavar="VAR=VALUE", help="hold or start a variable here"
+    )
+    study.add_argument("--csv", type=Path, metavar="F", help="write each variable's course, in SI")
+    study.add_argument("--plot", type=Path, metavar="F", help="draw the levels and flows (PNG, SVG or PDF)")
+
+    replay = command("replay", "put a recorded log through the scan, and score its forecasts")
+    replay.add_argument("recording", type=Path, metavar="RECORDING")
+    replay.add_argument("--lead", type=_lead, default=60.0, metavar="S", help="seconds ahead (default: 60)")
+    replay.add_argument("--csv", type=Path, metavar="F", help="write each value beside its forecast")
+
+    for each in (read, study):
+        each.add_argument("--json", action="store_true", help="print JSON alone")
+    for each in (sim, replay):
+        each.add_argument(
+            "--date-order", choices=("day-first", "month-first"), help="where the log leaves it open"
+        )
+    return parser
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 6 and int(text) < 65536):
+        raise ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 <= float(text) < 1e12:
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"{text!r} is not a number of seconds")
+
+
+def _lead(text: str) -> float:
+    if not 0 < _seconds(text) <= MAX_LEAD:
+        raise ArgumentTypeError(f"must be above 0 and at most {MAX_LEAD:g} s")
+    return float(text)

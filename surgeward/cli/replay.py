@@ -1,0 +1,62 @@
+"""`surgeward replay`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from surgeward.cli.output import print_notes, print_table, refuse_to_overwrite, write_csv
+from surgeward.config.loader import load
+from surgeward.config.plant import Plant
+from surgeward.errors import RunError
+from surgeward.history.recording import Recording
+from surgeward.replay import Replay, Score
+
+_ALARMS_SHOWN = 20
+
+
+def run(args: Namespace) -> int:
+    plant = load(args.plant)
+    refuse_to_overwrite(args.csv, Path(args.plant), args.recording)
+    recording = Recording(args.recording, plant, args.date_order)
+    replay = Replay(plant, recording, args.lead)
+    rows = (
+        [record.label, *(cell for tag in replay.scores for cell in (record.values.get(tag), forecasts[tag]))]
+        for record, forecasts in replay
+    )
+    if args.csv:
+        write_csv(
+            args.csv, ["time", *(name for tag in replay.scores for name in (tag, f"{tag}.forecast"))], rows
+        )
+    else:
+        for _ in rows:
+            pass
+
+    print_notes(args.recording, recording.notes)
+    print(f"Replayed {replay.rows} rows, {replay.duration:g} s. Alarms raised: {len(replay.alarms)}")
+    for time, alarm in replay.alarms[:_ALARMS_SHOWN]:
+        print(f"  {time}  {alarm.condition.message}")
+    if any(score.rows for score in replay.scores.values()):
+        for which, scores in (("all rows", replay.scores), ("where the load stayed", replay.steady_scores)):
+            if scored := [_row(plant, tag, score) for tag, score in scores.items() if score.rows]:
+                print(f"\nRMS error {args.lead:g} s ahead, {which}:")
+                print_table(("tag", "rows", "forecast", "no change"), scored)
+    elif replay.duration < args.lead or not replay.doubts:
+        print(f"Nothing was forecast {args.lead:g} s ahead: the log is too short, or the plant has no model.")
+    else:
+        absent = [tag for tag in replay.scores if tag not in recording.columns]
+        why = (
+            f"the log has no column for {', '.join(absent)}" if absent else "; ".join(replay.doubts.values())
+        )
+        raise RunError(f"{args.recording}: nothing could be forecast: {why}")
+    return 0
+
+
+def _row(plant: Plant, name: str, score: Score) -> tuple[str, str, str, str]:
+    tag = plant.tags[name]
+    assert tag.measures
+    is_pressure = plant.variables[tag.measures].unit == "Pa"
+
+    def error(rms: float) -> str:
+        as_head = f" ({rms * abs(plant.to_variable(tag).gain):.3f} m of head)" if is_pressure else ""
+        return f"{rms:.4g} {plant.unit_of(tag) or ''}{as_head}"
+
+    return name, str(score.rows), error(score.forecast_rms), error(score.no_change_rms)

@@ -1,0 +1,49 @@
+"""`surgeward run`."""
+
+import os
+import secrets
+import socket
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+from fastapi import APIRouter
+
+from surgeward.cli.lifetime import run_until_stopped
+from surgeward.config.loader import load
+from surgeward.config.plant import Plant
+from surgeward.errors import InputError
+from surgeward.service import Service, compile_kernels
+from surgeward.web import server
+from surgeward.web.access import Access
+from surgeward.web.app import create_app
+
+TOKEN_VARIABLE = "SURGEWARD_TOKEN"
+SHORTEST_TOKEN = 16
+
+
+def run(args: Namespace) -> int:
+    plant = load(args.plant, control=args.control)
+    with server.listen(args.port) as listener:
+        compile_kernels(plant)
+        return run_until_stopped(serve(plant, args.data, listener, control=args.control))
+
+
+async def serve(
+    plant: Plant, data: Path, listener: socket.socket, *, control: bool, simulator: Sequence[APIRouter] = ()
+) -> None:
+    """`simulator` holds the demo's own routes."""
+    chosen = os.environ.get(TOKEN_VARIABLE)
+    if chosen is not None and len(chosen) < SHORTEST_TOKEN:
+        raise InputError(f"{TOKEN_VARIABLE} must have at least {SHORTEST_TOKEN} characters")
+    token, port = chosen or secrets.token_urlsafe(24), listener.getsockname()[1]
+    service = Service(plant, data, control=control, simulated=bool(simulator))
+    app = create_app(service, Access(token, port), simulator)
+    async with service.history(), server.serving(app, listener):
+        address = f"http://{server.HOST}:{port}"
+        doing = ("controlling" if control else "watching") + (" a simulated" if simulator else "")
+        print(f"Surgeward is {doing} {plant.name} at {address}")
+        shown = f"${TOKEN_VARIABLE}" if chosen else quote(token)  # a lasting secret stays out of the logs
+        print(f"To give commands, open {address}/sign-in?token={shown}\nCtrl-C stops it.", flush=True)
+        await service.run()

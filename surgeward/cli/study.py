@@ -1,0 +1,68 @@
+"""`surgeward study`."""
+
+import json
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from surgeward.cli.output import print_table, refuse_to_overwrite, write_csv
+from surgeward.config.checks import setting_problem
+from surgeward.config.loader import load
+from surgeward.config.plant import Plant, plant_type_modules
+from surgeward.config.settings import Study
+from surgeward.config.table import nearest
+from surgeward.errors import InputError
+from surgeward.studies.outcome import Outcome
+
+
+def run(args: Namespace) -> int:
+    plant = load(args.plant)
+    if args.name not in plant.studies:
+        raise InputError(f"{args.plant}: no study `{args.name}`; {nearest(args.name, plant.studies)}")
+    for target in (args.csv, args.plot):
+        refuse_to_overwrite(target, Path(args.plant))
+    study, outcome = _with_settings(plant, plant.studies[args.name], args.set), Outcome()
+    try:
+        for module in plant_type_modules("surgeward.studies"):
+            module.run(plant, study, outcome)
+        if not outcome.highest:
+            raise InputError(outcome.failure or "the plant has no components to study")
+    except InputError as error:
+        raise InputError(f"{args.plant}: studies.{args.name}: {error}") from None
+
+    if args.csv:
+        table = outcome.table()
+        write_csv(args.csv, list(table), zip(*(column.tolist() for column in table.values()), strict=True))
+    if args.plot:
+        from surgeward.studies.plot import draw
+
+        draw(outcome.table(), plant.variables, f"{plant.name}: {args.name}", args.plot)
+    warnings = [*outcome.notes, outcome.failure] if outcome.failure else outcome.notes
+    if args.json:
+        print(json.dumps({"variables": outcome.extremes(), "warnings": warnings}, indent=2))
+    else:
+        rows = [
+            (
+                name,
+                plant.variables[name].unit,
+                *(f"{each[key]:.6g}" for key in ("min", "t_min", "max", "t_max")),
+            )
+            for name, each in outcome.extremes().items()
+        ]
+        print_table(("variable", "unit", "min", "at, s", "max", "at, s"), rows)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    return 1 if outcome.failure else 0
+
+
+def _with_settings(plant: Plant, study: Study, settings: list[str]) -> Study:
+    """A setting replaces whatever the study says of the same component, under any name."""
+    given = {}
+    for setting in settings:
+        variable, equals, value = (part.strip() for part in setting.rpartition("="))
+        if why := setting_problem(plant, variable, value) if equals else "expected VAR=VALUE":
+            raise InputError(f"--set {setting}: {why}")
+        given[variable] = value
+    components = {variable.partition(".")[0] for variable in given}
+    kept = {name: value for name, value in study.set.items() if name.partition(".")[0] not in components}
+    return study.model_copy(update={"set": kept | given})

@@ -1,0 +1,158 @@
+"""Keeps one device connected for ever, and turns its raw values into readings."""
+
+import asyncio
+import logging
+import math
+import os
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from surgeward.config.devices import Device, ModbusDevice, Tag
+from surgeward.config.plant import Plant
+from surgeward.drivers import codec
+from surgeward.drivers.driver import Driver, Raw, WriteRefused
+from surgeward.signals import Reading, Write, WriteFailure
+
+log = logging.getLogger(__name__)
+_FIRST_RETRY, _SLOWEST_RETRY = 0.1, 2.0
+_LARGEST = 1e30
+
+
+class Link:
+    def __init__(self, plant: Plant, name: str) -> None:
+        self.name = name
+        self._device, self._tags = plant.devices[name], plant.tags_on(name)
+        self._write_life = plant.scan + self._device.timeout
+        self._make_driver = _driver_for(self._device)
+        self.readings: dict[str, Reading] = {}
+        self.error = ""
+        """Why the link is down, if it is."""
+        self.polled = asyncio.Event()
+        """Set when the poll last asked for has ended, one way or the other."""
+        self._up = False
+        self._wake = asyncio.Event()
+        self._writes: deque[Write] = deque()
+        self._failures: list[WriteFailure] = []
+
+    def poll(self) -> None:
+        """Ask for fresh readings. Requests do not pile up behind a slow device."""
+        if self._up:
+            self.polled.clear()
+            self._wake.set()
+
+    def write(self, write: Write) -> None:
+        if self._up:
+            self._writes.append(write)
+            self._wake.set()
+        else:
+            self._failures.append(WriteFailure(write, self.error or f"{self.name} is not connected yet"))
+
+    def take_failures(self) -> list[WriteFailure]:
+        failures, self._failures = self._failures, []
+        return failures
+
+    async def run(self) -> None:
+        delay = _FIRST_RETRY
+        while not _cancelled():
+            driver = self._make_driver(self._device, self._tags)
+            try:
+                await driver.connect()
+                await self._read(driver)
+                delay = _FIRST_RETRY
+                await self._serve(driver)
+            except (
+                Exception
+            ) as error:  # whatever a device or its library does, the answer is a new connection
+                self._fail(error)
+            finally:
+                with suppress(Exception):
+                    await driver.close()
+            await asyncio.sleep(0 if _cancelled() else delay)
+            delay = min(2 * delay, _SLOWEST_RETRY)
+
+    async def _serve(self, driver: Driver) -> None:
+        while not _cancelled():
+            await self._wake.wait()
+            self._wake.clear()
+            while self._writes:
+                await self._send(driver, self._writes[0])
+                self._writes.popleft()
+            if not self.polled.is_set():
+                await self._read(driver)
+
+    async def _send(self, driver: Driver, write: Write) -> None:
+        try:
+            if time.monotonic() - write.at > self._write_life:
+                raise WriteRefused("the link was too slow to send it in time")
+            await driver.write(write.tag, self._tags[write.tag].scaling.inverse(write.value))
+        except WriteRefused as refusal:
+            self._failures.append(WriteFailure(write, f"{write.tag}: {refusal}"))
+
+    async def _read(self, driver: Driver) -> None:
+        asked_at = time.monotonic()  # so that a reading later than a write shows that write's effect
+        values = await driver.read()
+        self.readings = {name: to_reading(self._tags[name], raw, asked_at) for name, raw in values.items()}
+        if self.error:
+            log.info("%s: connected", self.name)
+        self._up, self.error = True, ""
+        self.polled.set()
+
+    def _fail(self, error: Exception) -> None:
+        message = f"{self.name} ({self._device.where}): {_cause(error, self._device.timeout)}"
+        if not self.error:
+            log.warning("%s", message)
+            self.readings = dict.fromkeys(self._tags, Reading.bad(time.monotonic(), message))
+        self._up, self.error = False, message
+        self._failures += [
+            WriteFailure(write, f"{message}, so the write may not have arrived") for write in self._writes
+        ]
+        self._writes.clear()
+        self.polled.set()
+
+
+def links(plant: Plant) -> dict[str, Link]:
+    """A device without tags is left alone."""
+    return {name: Link(plant, name) for name in plant.devices if plant.tags_on(name)}
+
+
+def to_reading(tag: Tag, raw: Raw, at: float) -> Reading:
+    if raw.value is None:
+        return Reading.bad(at, raw.reason)
+    if any(raw.value == sentinel or _same_float32(raw.value, sentinel) for sentinel in tag.invalid):
+        return Reading.bad(at, f"the device sends {raw.value:g}, its code for no data")
+    value = tag.scaling(raw.value)
+    if not abs(value) < _LARGEST:
+        return Reading.bad(at, f"the device sends {'NaN' if math.isnan(value) else f'{raw.value:g}'}")
+    return Reading(value, raw.quality, at, raw.reason)
+
+
+def _cancelled() -> bool:
+    """The protocol libraries can swallow a cancellation, but the task still knows of it."""
+    task = asyncio.current_task()
+    return bool(task and task.cancelling())
+
+
+def _same_float32(value: float, sentinel: float) -> bool:
+    return isinstance(value, float) and abs(sentinel) < 3.4e38 and value == codec.fit(sentinel, "float32")
+
+
+def _cause(error: BaseException, timeout: float) -> str:
+    if isinstance(error, TimeoutError) or isinstance(error.__cause__, TimeoutError):
+        return f"no reply within {timeout:g} s"
+    if isinstance(error, OSError) and (error.errno or 0) > 0:
+        return os.strerror(error.errno or 0).lower()
+    return str(error) or type(error).__name__
+
+
+def _driver_for(device: Device) -> Callable[[Any, Mapping[str, Tag]], Driver]:
+    """A protocol's library takes a while to load, so only those in use are."""
+    if isinstance(device, ModbusDevice):
+        from surgeward.drivers.modbus import ModbusDriver
+
+        return ModbusDriver
+    from surgeward.drivers.opcua import OpcUaDriver
+
+    return OpcUaDriver

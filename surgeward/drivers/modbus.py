@@ -1,0 +1,142 @@
+"""The Modbus TCP client."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+
+from pymodbus.client import AsyncModbusTcpClient
+from pymodbus.exceptions import ModbusException, ModbusIOException
+from pymodbus.pdu import ModbusPDU
+
+from surgeward.config.devices import Address, ModbusDevice, Tag
+from surgeward.drivers import codec
+from surgeward.drivers.driver import LinkError, Raw, WriteRefused
+
+MAX_REGISTERS, MAX_BITS = 125, 2000
+_EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal address",
+    3: "illegal value",
+    4: "device failure",
+    6: "device busy",
+}
+_ADDRESS_EXCEPTIONS = (2, 3)
+_GATEWAY_EXCEPTIONS = (10, 11)
+
+
+@dataclass
+class Block:
+    """Adjacent addresses that one request reads."""
+
+    address: Address
+    count: int
+    offsets: dict[str, int]
+
+
+def plan_blocks(tags: Mapping[str, Tag]) -> list[Block]:
+    """Merge tags that touch. A gap is never bridged, since a device may refuse what lies in it."""
+    blocks: list[Block] = []
+    placed = ((tag.address, tag.width, name) for name, tag in tags.items() if tag.address)
+    for address, width, name in sorted(placed, key=lambda entry: (entry[0].table, entry[0].start)):
+        last = blocks[-1] if blocks and blocks[-1].address.table == address.table else None
+        offset = address.start - last.address.start if last else 0
+        if (
+            last
+            and offset <= last.count
+            and offset + width <= (MAX_BITS if address.is_bit else MAX_REGISTERS)
+        ):
+            last.count, last.offsets[name] = max(last.count, offset + width), offset
+        else:
+            blocks.append(Block(address, width, {name: 0}))
+    return blocks
+
+
+class ModbusDriver:
+    def __init__(self, device: ModbusDevice, tags: Mapping[str, Tag]) -> None:
+        self._device, self._tags = device, tags
+        self._blocks = plan_blocks(tags)
+        # pymodbus would otherwise resend a write that timed out, and reconnect behind our back.
+        self._client = client = AsyncModbusTcpClient(
+            device.host, port=device.port, timeout=device.timeout, retries=0, reconnect_delay=0
+        )
+        self._readers: dict[str, Callable[..., Awaitable[ModbusPDU]]] = {
+            "coil": client.read_coils,
+            "discrete": client.read_discrete_inputs,
+            "input": client.read_input_registers,
+            "holding": client.read_holding_registers,
+        }
+
+    async def connect(self) -> None:
+        if not await self._client.connect():
+            raise LinkError("cannot connect")
+
+    async def read(self) -> dict[str, Raw]:
+        values: dict[str, Raw] = {}
+        waiting, done = self._blocks[::-1], []
+        while waiting:
+            block = waiting.pop()
+            reply = await self._request(
+                self._readers[block.address.table], block.address.start, count=block.count
+            )
+            if reply.isError() and reply.exception_code in _ADDRESS_EXCEPTIONS and len(block.offsets) > 1:
+                waiting += self._halves(block)  # so that a hole in the map spoils only its own tag
+            else:
+                done.append(block)
+                values |= self._decode(block, reply)
+        self._blocks = done
+        return values
+
+    async def write(self, tag: str, raw: float) -> None:
+        spec = self._tags[tag]
+        assert spec.address
+        if spec.address.is_bit:
+            reply = await self._request(self._client.write_coil, spec.address.start, raw >= 0.5)
+        else:
+            try:
+                words = codec.encode(raw, spec.data_type, spec.order)
+            except ValueError as error:
+                raise WriteRefused(str(error)) from None
+            if len(words) == 1:
+                reply = await self._request(self._client.write_register, spec.address.start, words[0])
+            else:
+                reply = await self._request(self._client.write_registers, spec.address.start, words)
+        if reply.isError():
+            raise WriteRefused(_refusal(spec.address, reply))
+
+    async def close(self) -> None:
+        self._client.close()
+
+    async def _request(
+        self, send: Callable[..., Awaitable[ModbusPDU]], *args: object, **options: int
+    ) -> ModbusPDU:
+        try:
+            reply = await send(*args, device_id=self._device.unit_id, **options)
+        except ModbusIOException:
+            raise TimeoutError from None
+        except ModbusException:
+            raise LinkError("the connection was closed") from None
+        if reply.isError() and reply.exception_code in _GATEWAY_EXCEPTIONS:
+            raise LinkError("the gateway cannot reach this unit")
+        return reply
+
+    def _halves(self, block: Block) -> list[Block]:
+        names = list(block.offsets)
+        parts = names[: len(names) // 2], names[len(names) // 2 :]
+        return [half for part in parts for half in plan_blocks({name: self._tags[name] for name in part})]
+
+    def _decode(self, block: Block, reply: ModbusPDU) -> dict[str, Raw]:
+        if reply.isError():
+            return dict.fromkeys(block.offsets, Raw.bad(_refusal(block.address, reply)))
+        if block.address.is_bit and len(reply.bits) >= block.count:
+            return {name: Raw(float(reply.bits[offset])) for name, offset in block.offsets.items()}
+        if block.address.is_bit or len(reply.registers) != block.count:
+            raise LinkError(f"the reply to {block.address} has the wrong length")
+        tags = ((name, self._tags[name], offset) for name, offset in block.offsets.items())
+        return {
+            name: Raw(codec.decode(reply.registers[offset : offset + tag.width], tag.data_type, tag.order))
+            for name, tag, offset in tags
+        }
+
+
+def _refusal(address: Address, reply: ModbusPDU) -> str:
+    code = reply.exception_code
+    return f"{address} refused with exception {code}, {_EXCEPTIONS.get(code, 'not a standard one')}"

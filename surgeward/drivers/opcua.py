@@ -1,0 +1,102 @@
+"""The OPC UA client: polled, and without security."""
+
+import asyncio
+from collections.abc import Mapping
+from contextlib import suppress
+
+from asyncua import Client, ua
+
+from surgeward.config.devices import DataType, Node, OpcUaDevice, Tag
+from surgeward.drivers import codec
+from surgeward.drivers.driver import Raw, WriteRefused
+from surgeward.signals import Quality
+
+VARIANT_TYPES: Mapping[DataType, ua.VariantType] = {
+    "bool": ua.VariantType.Boolean,
+    "int16": ua.VariantType.Int16,
+    "uint16": ua.VariantType.UInt16,
+    "int32": ua.VariantType.Int32,
+    "uint32": ua.VariantType.UInt32,
+    "int64": ua.VariantType.Int64,
+    "uint64": ua.VariantType.UInt64,
+    "float32": ua.VariantType.Float,
+    "float64": ua.VariantType.Double,
+}
+_DATA_TYPES = {variant: data_type for data_type, variant in VARIANT_TYPES.items()}
+_NODES_PER_READ = 500
+_SESSION_TIMEOUT_MS = 30_000  # short, so that lost connections do not use up the server's sessions
+
+
+def node_id(node: Node, namespaces: list[str]) -> ua.NodeId | None:
+    """None if the server does not have the node's namespace."""
+    if isinstance(node.namespace, str) and node.namespace not in namespaces:
+        return None
+    index = namespaces.index(node.namespace) if isinstance(node.namespace, str) else node.namespace
+    if node.identifier.startswith("s="):  # it may hold the characters at which from_string splits
+        return ua.NodeId(ua.String(node.identifier[2:]), ua.Int16(index))
+    return ua.NodeId.from_string(f"ns={index};{node.identifier}")
+
+
+class OpcUaDriver:
+    def __init__(self, device: OpcUaDevice, tags: Mapping[str, Tag]) -> None:
+        self._nodes = {name: tag.node for name, tag in tags.items() if tag.node}
+        # asyncua's own watchdog and reconnection stay out of it: every poll proves the connection.
+        self._client = Client(device.url, timeout=device.timeout, watchdog_intervall=3600)
+        self._client.name = self._client.description = "Surgeward"
+        self._client.session_timeout = _SESSION_TIMEOUT_MS
+        self._ids: dict[str, ua.NodeId] = {}
+        self._types: dict[str, ua.VariantType] = {}
+
+    async def connect(self) -> None:
+        await self._client.connect()
+
+    async def read(self) -> dict[str, Raw]:
+        values = {}
+        if len(self._ids) < len(self._nodes):  # a server may add a namespace after it starts
+            namespaces = await self._client.get_namespace_array()
+            for name, node in self._nodes.items():
+                if (found := node_id(node, namespaces)) is None:
+                    values[name] = Raw.bad(f"the server has no namespace {node.namespace}")
+                else:
+                    self._ids[name] = found
+        names = list(self._ids)
+        for start in range(0, len(names), _NODES_PER_READ):
+            batch = names[start : start + _NODES_PER_READ]
+            nodes = [self._client.get_node(self._ids[name]) for name in batch]
+            for name, data in zip(batch, await self._client.read_attributes(nodes), strict=True):
+                values[name] = self._raw(name, data)
+        return values
+
+    def _raw(self, name: str, data: ua.DataValue) -> Raw:
+        status = data.StatusCode or ua.StatusCode()
+        if status.is_bad():
+            return Raw.bad(f"the server says {status.name}")
+        if data.Value is None or not isinstance(data.Value.Value, int | float):
+            return Raw.bad("the node does not hold a single number")
+        self._types[name] = data.Value.VariantType
+        if status.is_good():
+            return Raw(data.Value.Value)
+        return Raw(data.Value.Value, Quality.UNCERTAIN, f"the server says {status.name}")
+
+    async def write(self, tag: str, raw: float) -> None:
+        """PLCs refuse any type but the node's own, and any timestamp."""
+        variant = self._types.get(tag)
+        if variant not in _DATA_TYPES:
+            raise WriteRefused("the node has not been read as a type that Surgeward writes")
+        try:
+            value = ua.Variant(codec.fit(raw, _DATA_TYPES[variant]), variant)
+        except ValueError as error:
+            raise WriteRefused(str(error)) from None
+        bare = ua.DataValue(value, StatusCode=None, SourceTimestamp=None, ServerTimestamp=None)
+        (status,) = await self._client.uaclient.write_attributes(
+            [self._ids[tag]], [bare], ua.AttributeIds.Value
+        )
+        if not status.is_good():
+            raise WriteRefused(f"the server says {status.name}")
+
+    async def close(self) -> None:
+        try:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._client.disconnect(), 0.5)
+        finally:
+            self._client.disconnect_socket()

@@ -1,0 +1,1 @@
+"""The embedded store, the InfluxDB forwarder, and recorded logs."""

@@ -1,0 +1,79 @@
+"""Reads the numbers and times in a log's cells, however a spreadsheet or a logger spelled them."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from typing import Literal
+
+from dateutil import parser
+
+DateOrder = Literal["day-first", "month-first"]
+_SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
+_TIDY = str.maketrans({"−": "-", "\u00a0": "", "\u202f": "", "'": "", "\u2019": ""})
+_NUMERIC = re.compile(r"[-+]?[\d., ]*\d[\d.,]*(?:[eE][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([., ])\d{3})+")
+_DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{2,4})\b")
+_ANY_DAY = datetime(2000, 1, 1)  # noqa: DTZ001 (a log's own zone is not known)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that these cells use. None if they hold only the likes of 1,234, which could be either."""
+    undecided = False
+    for cell in (cell.translate(_TIDY) for cell in cells):
+        marks = re.findall("[.,]", cell) if _NUMERIC.fullmatch(cell) else []
+        if len(marks) > 1:
+            return str(marks[-1]) if marks[0] != marks[-1] else ".,".replace(marks[0], "")
+        if marks and not _GROUPED.fullmatch(cell):
+            return str(marks[0])
+        undecided |= marks == [","]
+    return None if undecided else "."
+
+
+def number(cell: str, mark: str) -> float | None:
+    """None if the cell holds text. Raises ValueError for a number whose marks do not fit the file's."""
+    cell = cell.translate(_TIDY)
+    if not _NUMERIC.fullmatch(cell):
+        return _SWITCH.get(cell.lower())
+    whole, _, fraction = cell.partition(mark)
+    if _GROUPED.fullmatch(whole):
+        whole = re.sub("[., ]", "", whole)
+    try:
+        if "." in whole and mark != ".":
+            raise ValueError
+        value = float(f"{whole}.{fraction}" if fraction else whole)
+    except ValueError:
+        raise ValueError(f'"{cell}" is not a number in a file whose decimal mark is "{mark}"') from None
+    return value if math.isfinite(value) else None
+
+
+def date_order(cells: Iterable[str]) -> DateOrder | None:
+    """The order of day and month in these times. None if it is open, and the intervals depend on it."""
+    dates = set()
+    for match in filter(None, map(_DAY_AND_MONTH.match, cells)):
+        if int(match[1]) > 12 or (match[2] == "." and int(match[3]) <= 12):
+            return "day-first"
+        if int(match[3]) > 12:
+            return "month-first"
+        dates.add(match[0])
+    return None if len(dates) > 1 else "day-first"
+
+
+def timestamp(cell: str, order: DateOrder) -> float | None:
+    """Seconds since 1970, or None if the cell is no date or time. Without a zone, it is taken as UTC."""
+    if ":" not in cell and not re.fullmatch(r"\d{8}T\d{6}\S*|\d{1,4}([-/.])\d{1,2}\1\d{1,4}", cell):
+        return None
+    try:
+        moment = datetime.fromisoformat(cell)
+    except ValueError:
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of zone names that it does not know
+                day_first = order == "day-first" and bool(_DAY_AND_MONTH.match(cell))
+                moment = parser.parse(cell, default=_ANY_DAY, dayfirst=day_first)
+        except (ValueError, OverflowError):
+            return None
+    try:
+        return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
+    except (ValueError, OverflowError):
+        return None

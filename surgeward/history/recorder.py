@@ -1,0 +1,79 @@
+"""Turns each scan's result into rows of history."""
+
+import json
+from collections.abc import Iterator
+
+from surgeward.config.plant import Plant
+from surgeward.controller.alarms import Alarm
+from surgeward.controller.authority import Mode
+from surgeward.controller.commands import CommandEvent
+from surgeward.controller.forecast import Outlook
+from surgeward.controller.scan import Event, Result
+from surgeward.history.clock import WallClock
+from surgeward.history.schema import EventRow, ForecastRow, Row, SampleRow
+from surgeward.signals import Quality, Reading
+
+
+class Recorder:
+    def __init__(self, plant: Plant, clock: WallClock) -> None:
+        self._plant, self._clock = plant, clock
+        self._readings: dict[str, Reading] = {}
+        self._outlooks: dict[str, Outlook] = {}
+        self._mode: Mode | None = None
+
+    def rows(self, result: Result) -> list[Row]:
+        rows: list[Row] = [*self._samples(result), *self._forecasts(result), *map(self.event, result.events)]
+        if result.mode is not self._mode:
+            self._mode = result.mode
+            rows.append(self.note(result.at, "mode", result.mode))
+        return rows
+
+    def note(self, at: float, subject: str, message: str) -> EventRow:
+        """Something that happened to the service itself."""
+        return self._row(at, "service", subject, message=message)
+
+    def event(self, event: Event) -> EventRow:
+        if isinstance(event, Alarm):
+            condition = event.condition
+            facts = {
+                "state": event.state,
+                "priority": condition.kind.value.priority,
+                "message": condition.message,
+            }
+            return self._row(event.changed_at, "alarm", condition.id, **facts)
+        if isinstance(event, CommandEvent):
+            command = event.command
+            facts = {
+                "action": command.action,
+                "user": command.user,
+                "state": event.progress,
+                "reason": event.reason,
+            }
+            return self._row(event.at, "command", command.target, id=command.id, value=command.value, **facts)
+        return self._row(event.write.at, "write", event.write.tag, value=event.write.value, sent=event.sent)
+
+    def _row(self, at: float, kind: str, subject: str, **detail: object) -> EventRow:
+        return EventRow(self._clock.microseconds(at), kind, subject, json.dumps(detail))
+
+    def _samples(self, result: Result) -> Iterator[SampleRow]:
+        """Every new reading; a run of bad ones is stored as its first."""
+        for name, reading in result.readings.items():
+            last = self._readings.get(name)
+            if last is not reading and not (last and last.quality is reading.quality is Quality.BAD):
+                self._readings[name] = reading
+                yield SampleRow(self._clock.microseconds(reading.at), name, reading.value, reading.quality)
+
+    def _forecasts(self, result: Result) -> Iterator[ForecastRow]:
+        """The extremes of each level and head."""
+        for name, status in result.statuses.items():
+            outlook = status.outlook
+            if outlook is None or outlook is self._outlooks.get(name):
+                continue
+            self._outlooks[name] = outlook
+            time = self._clock.microseconds(outlook.at)
+            for scenario, case in outlook.cases.items():
+                for variable, course in case.courses.items():
+                    if self._plant.variables[variable].key:
+                        low, high = course.lowest, course.highest
+                        extremes = (low.value, low.time, low.band, high.value, high.time, high.band)
+                        yield ForecastRow(time, scenario, variable, outlook.quality, *extremes)

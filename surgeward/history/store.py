@@ -1,0 +1,88 @@
+"""The embedded history. The scan only appends to a bounded queue; a thread does the writing."""
+
+import sqlite3
+import threading
+from collections import deque
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from pathlib import Path
+
+from surgeward.errors import RunError
+from surgeward.history import schema
+from surgeward.history.schema import EventRow, ForecastRow, Row, SampleRow
+
+MAX_QUEUED = 500_000
+COMMIT_INTERVAL = 0.5
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.path = schema.create_or_upgrade(folder)
+        self.error = ""
+        """Why rows are not reaching the disk, if they are not."""
+        self.dropped = 0
+        self._connection = schema.connect(self.path)
+        self._queue: deque[Row] = deque()
+        self._closing = threading.Event()
+        self._writer = threading.Thread(target=self._write_until_closed, name="history", daemon=True)
+
+    def start(self) -> None:
+        self._writer.start()
+
+    def add(self, rows: Sequence[Row]) -> None:
+        """Never blocks. Past the queue's bound, rows are dropped and counted."""
+        if len(self._queue) + len(rows) > MAX_QUEUED:
+            self.dropped += len(rows)
+            self.error = self.error or f"{self.path}: the disk is too slow"
+        else:
+            self._queue.extend(rows)
+
+    @property
+    def queued(self) -> int:
+        return len(self._queue)
+
+    def flush(self) -> None:
+        """Write what is queued. If that fails, it stays queued."""
+        rows = self._queue.copy()
+        try:
+            with self._connection:
+                self._insert(rows)
+        except sqlite3.Error as error:
+            self.error = f"{self.path}: {error}"
+        else:
+            for _ in rows:
+                self._queue.popleft()
+            self.error = ""
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._writer.is_alive():
+            self._writer.join()
+        self.flush()
+        self._connection.close()
+        if self._queue:
+            raise RunError(f"{self.error}; {len(self._queue)} rows of history could not be saved")
+
+    def samples(self, tag: str, start: int, end: int, limit: int) -> list[tuple[int, float | None, str]]:
+        """Time, value and quality. Any thread may call this."""
+        with closing(schema.connect(self.path)) as connection:
+            return connection.execute(
+                "SELECT time, value, quality FROM samples WHERE tag = (SELECT id FROM tags WHERE name = ?)"
+                " AND time BETWEEN ? AND ? ORDER BY time, id LIMIT ?",
+                (tag, start, end, limit),
+            ).fetchall()
+
+    def _write_until_closed(self) -> None:
+        while not self._closing.wait(COMMIT_INTERVAL):
+            self.flush()
+
+    def _insert(self, rows: Iterable[Row]) -> None:
+        samples = [row for row in rows if isinstance(row, SampleRow)]
+        run = self._connection.executemany
+        run("INSERT OR IGNORE INTO tags (name) VALUES (?)", {(row.tag,) for row in samples})
+        run("INSERT INTO samples VALUES (NULL, ?, (SELECT id FROM tags WHERE name = ?), ?, ?)", samples)
+        forecasts = [row for row in rows if isinstance(row, ForecastRow)]
+        run("INSERT INTO forecasts VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", forecasts)
+        run(
+            "INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", [row for row in rows if isinstance(row, EventRow)]
+        )

@@ -1,0 +1,196 @@
+"""Wires the drivers, the scan, the forecast worker and the history together, in real time."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, asynccontextmanager, suppress
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from surgeward import __version__
+from surgeward.config.plant import Plant
+from surgeward.controller.alarm_table import Kind
+from surgeward.controller.alarms import Condition
+from surgeward.controller.commands import Action, Command, CommandEvent, Progress
+from surgeward.controller.forecast import Outlook
+from surgeward.controller.scan import Controller, Inbox, Result
+from surgeward.drivers.link import links
+from surgeward.history.clock import WallClock
+from surgeward.history.recorder import Recorder
+from surgeward.history.store import Store
+from surgeward.signals import Image
+
+if TYPE_CHECKING:
+    from surgeward.history.influx import Forwarder
+
+log = logging.getLogger(__name__)
+RECENT_COMMANDS = 20
+_COUNTERS = ("scans", "scan_overruns", "scan_seconds", "forecasts", "writes", "write_failures")
+
+
+def compile_kernels(plant: Plant) -> None:
+    """Before the first scan, so that none has to wait for the compiler."""
+    for supervisor in Controller(plant, 0.0).supervisors:
+        supervisor.warm_up()
+
+
+class Service:
+    def __init__(self, plant: Plant, data: Path, *, control: bool, simulated: bool = False) -> None:
+        self.plant, self.simulated, self._data = plant, simulated, data
+        self.clock = WallClock()
+        self.commands: dict[int, CommandEvent] = {}
+        self._links = links(plant)
+        self._recorder = Recorder(plant, self.clock)
+        self._forwarder: Forwarder | None = None
+        self._controller = Controller(plant, time.monotonic(), control=control, identity=secrets.randbits(32))
+        self.supervisors = self._controller.supervisors
+        self.result: Result = self._controller.scan(Image({}), Inbox(), time.monotonic())
+        self._worker = ThreadPoolExecutor(1, thread_name_prefix="forecast")
+        self._jobs: dict[str, Future[Outlook]] = {}
+        self._arrived: list[Command] = []
+        self._waiting: dict[int, asyncio.Future[CommandEvent]] = {}
+        self._command_ids = count(1)
+        self._counts: dict[str, float] = dict.fromkeys(_COUNTERS, 0.0)
+
+    @asynccontextmanager
+    async def history(self) -> AsyncIterator[None]:
+        """Keep the history open. On leaving, everything that was scanned is on the disk."""
+        with ExitStack() as closing:
+            self.store = Store(self._data)
+            closing.callback(self._close_history)
+            if self.plant.influxdb:
+                from surgeward.history.influx import Forwarder
+
+                site = self.plant.name + " (simulated)" * self.simulated
+                self._forwarder = Forwarder(self.plant.influxdb, site, self.store.path)
+                self._forwarder.start()
+            self.store.start()
+            yield
+
+    def _close_history(self) -> None:
+        try:
+            self.store.close()
+        finally:
+            if self._forwarder:
+                self._forwarder.close()
+
+    async def run(self) -> None:
+        """Scan until cancelled. A scan that fails ends the service, and so its heartbeat."""
+        self.store.add([self._recorder.note(time.monotonic(), "start", f"Surgeward {__version__}")])
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                for link in self._links.values():
+                    tasks.create_task(link.run())
+                await self._scan_for_ever()
+        finally:
+            self._worker.shutdown(cancel_futures=True)
+            now = time.monotonic()
+            abandoned = self._controller.stop(now)
+            abandoned += [
+                CommandEvent(each, Progress.EXPIRED, now, "Surgeward stopped") for each in self._arrived
+            ]
+            for event in abandoned:
+                self._report(event)
+            self.store.add(
+                [*map(self._recorder.event, abandoned), self._recorder.note(now, "stop", "stopped")]
+            )
+
+    async def _scan_for_ever(self) -> None:
+        period, due = self.plant.scan, time.monotonic()
+        while True:
+            await self._poll(patience=period / 2)
+            self._scan()
+            due += period
+            if (late := time.monotonic() - due) > 0:  # skip what was missed instead of catching up
+                self._counts["scan_overruns"] += 1
+                due += period * (late // period + 1)
+            await asyncio.sleep(due - time.monotonic())
+
+    async def _poll(self, patience: float) -> None:
+        """A device that takes longer is not waited for: its readings enter the next scan."""
+        for link in self._links.values():
+            link.poll()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(patience):
+                for link in self._links.values():
+                    await link.polled.wait()
+
+    def _scan(self) -> None:
+        now, every_link = time.monotonic(), self._links.values()
+        if step := self.clock.follow_host():
+            self.store.add([self._recorder.note(now, "clock", f"the host's clock stepped by {step:+.3f} s")])
+        image = Image(
+            {name: reading for link in every_link for name, reading in link.readings.items()},
+            {link.name: link.error for link in every_link if link.error},
+        )
+        inbox = Inbox(
+            commands=self._arrived,
+            outlooks={
+                name: self._jobs.pop(name).result() for name, job in list(self._jobs.items()) if job.done()
+            },
+            failures=[failure for link in every_link for failure in link.take_failures()],
+            faults=list(self._faults()),
+        )
+        self._arrived = []
+        self.result = result = self._controller.scan(image, inbox, now)
+
+        for write in result.writes:
+            self._links[self.plant.tags[write.tag].device].write(write)
+        for name, job in result.jobs.items():
+            self._jobs[name] = self._worker.submit(_guarded, job, now)
+        self.store.add(self._recorder.rows(result))
+        for event in result.events:
+            if isinstance(event, CommandEvent):
+                self._report(event)
+        done = (1, 0, time.monotonic() - now, len(inbox.outlooks), len(result.writes), len(inbox.failures))
+        for name, amount in zip(_COUNTERS, done, strict=True):
+            self._counts[name] += amount
+
+    def _faults(self) -> Iterator[Condition]:
+        if self.store.error:
+            yield Condition(
+                Kind.HISTORY_FAILING, "history", f"{self.store.error}; {self.store.dropped} rows lost"
+            )
+        if self._forwarder and self._forwarder.error:
+            yield Condition(Kind.INFLUXDB_FAILING, "history", self._forwarder.error)
+        if self._forwarder and self._forwarder.refusal:
+            yield Condition(Kind.INFLUXDB_REFUSED, "history", self._forwarder.refusal)
+
+    def _report(self, event: CommandEvent) -> None:
+        key = event.command.id
+        self.commands[key] = event
+        if len(self.commands) > RECENT_COMMANDS:
+            del self.commands[next(iter(self.commands))]
+        needs_attention = event.progress.final or (event.progress is Progress.SENT and event.reason)
+        if needs_attention and (waiter := self._waiting.pop(key, None)) and not waiter.done():
+            waiter.set_result(event)
+
+    async def command(self, action: Action, target: str, value: float | None, user: str) -> CommandEvent:
+        command = Command(next(self._command_ids), action, target, value, user)
+        self._arrived.append(command)
+        self._waiting[command.id] = asyncio.get_running_loop().create_future()
+        return await self._waiting[command.id]
+
+    @property
+    def healthy(self) -> bool:
+        return self._counts["scans"] > 0 and time.monotonic() - self.result.at < 1 + 3 * self.plant.scan
+
+    def counters(self) -> Mapping[str, float]:
+        refused = self._forwarder.refused_batches if self._forwarder else 0
+        return self._counts | {
+            "history_dropped_rows": self.store.dropped,
+            "influxdb_refused_batches": refused,
+        }
+
+
+def _guarded(job: Callable[[], Outlook], at: float) -> Outlook:
+    """A forecast that fails is a missing forecast: the scan goes on, falls back and raises an alarm."""
+    try:
+        return job()
+    except Exception as error:
+        log.debug("a forecast failed", exc_info=True)
+        return Outlook(at, doubt=f"the forecast failed: {error!r}")

@@ -1,0 +1,63 @@
+"""Collects a transient of any length in bounded memory."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from surgeward.models.jit import Floats
+
+MOST_ROWS = 200_000
+_ROUNDING = 1e-9
+_SAME_PEAK = 1e-4  # of the range: an undamped swing repeats its peak, and the first one is reported
+
+
+@dataclass
+class Peak:
+    value: float = -np.inf
+    time: float = 0.0
+    _still_rising: bool = False  # the last stretch ended on this peak
+
+    def update(self, times: Floats, values: Floats) -> list[int]:
+        """Take the next stretch, and return its rows that show a new peak."""
+        highest = int(values.argmax())
+        gain = values[highest] - self.value
+        tolerance = _SAME_PEAK * (values[highest] - values.min()) + _ROUNDING
+        crest = np.append(np.diff(values) <= _ROUNDING * 1e-3, True)
+        first = int((crest & (values >= values[highest] - tolerance)).argmax())
+        is_new = gain > (_ROUNDING if self._still_rising else tolerance)
+        self._still_rising = is_new and first == len(values) - 1
+        if is_new:
+            self.time = float(times[first])
+        self.value = max(self.value, float(values[highest]))
+        return [first, highest] if gain > 0 else []
+
+
+@dataclass
+class Outcome:
+    highest: dict[str, Peak] = field(default_factory=dict)
+    lowest_negated: dict[str, Peak] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    failure: str = ""
+    """How and when the model left its valid range. The results end there."""
+    _kept: list[dict[str, Floats]] = field(default_factory=list)
+
+    def add(self, times: Floats, values: Mapping[str, Floats], total_steps: int) -> None:
+        """Take the next stretch. The extremes see every step; the table keeps those and an even selection."""
+        rows = [*range(0, len(times), -(-total_steps // MOST_ROWS)), len(times) - 1]
+        for name, series in values.items():
+            rows += self.highest.setdefault(name, Peak()).update(times, series)
+            rows += self.lowest_negated.setdefault(name, Peak()).update(times, -series)
+        keep = np.unique(rows)
+        self._kept.append({name: series[keep] for name, series in {"time": times, **values}.items()})
+
+    def extremes(self) -> dict[str, dict[str, float]]:
+        pairs = ((name, self.lowest_negated[name], high) for name, high in self.highest.items())
+        return {
+            name: {"min": 0.0 - low.value, "max": high.value, "t_min": low.time, "t_max": high.time}
+            for name, low, high in pairs
+        }
+
+    def table(self) -> dict[str, Floats]:
+        """`time`, then each variable."""
+        return {name: np.concatenate([stretch[name] for stretch in self._kept]) for name in self._kept[0]}

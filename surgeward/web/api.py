@@ -1,0 +1,120 @@
+"""The routes under /api. docs/api.md describes what they return."""
+
+import time
+from datetime import UTC, datetime
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Query, Request, Response, WebSocket
+from fastapi.responses import JSONResponse
+from pydantic import BaseModel, ConfigDict, Field
+
+from surgeward.config.table import nearest
+from surgeward.controller.commands import Action, Progress
+from surgeward.history.clock import iso
+from surgeward.web import views
+from surgeward.web.access import Access
+from surgeward.web.live import Feed
+from surgeward.web.station import Station
+from surgeward.web.views import Json
+
+MAX_POINTS = 100_000
+_HOUR = 3_600_000_000
+
+
+class SignIn(BaseModel):
+    token: str
+
+
+class CommandRequest(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    action: Action = Action.SET
+    target: str = Field(min_length=1, max_length=300, description="A variable to set, or an alarm's id.")
+    value: float | None = Field(None, strict=True, description="In SI.")
+
+
+def reading_routes(station: Station) -> APIRouter:
+    router, feed = APIRouter(prefix="/api"), Feed(station)
+
+    @router.get("/plant")
+    async def plant() -> Json:
+        """The site's name, key variables with their limits, and what can be commanded."""
+        return views.layout(station)
+
+    @router.get("/status")
+    async def status() -> Json:
+        """The mode, the estimates and the permissives."""
+        extra = {"estimates": views.estimates(station), "permissives": views.permissives(station)}
+        return views.status(station) | extra
+
+    @router.get("/tags")
+    async def tags() -> Json:
+        """Each tag's latest value, in its own unit."""
+        return {"tags": views.tags(station)}
+
+    @router.get("/forecasts")
+    async def forecasts(trace: Annotated[list[str] | None, Query()] = None) -> Json:
+        """The extremes of each case, in SI; and the whole course of each variable named in `trace`."""
+        return views.forecasts(station, trace or ())
+
+    @router.get("/alarms")
+    async def alarms() -> Json:
+        """Every alarm that is active or unacknowledged."""
+        return {"alarms": views.alarms(station)}
+
+    @router.get("/history")
+    def history(tag: str, start: datetime | None = None, end: datetime | None = None) -> Response:
+        """A tag's samples, by default for the last hour. A time without a zone is UTC."""
+        last = _microseconds(end) if end else round(time.time() * 1e6)
+        first = _microseconds(start) if start else last - _HOUR
+        if first > last:
+            raise HTTPException(422, "start is after end")
+        rows = station.store.samples(tag, first, last, MAX_POINTS + 1)
+        if not rows and tag not in station.plant.tags:
+            raise HTTPException(404, f"no tag `{tag[:200]}`; {nearest(tag, station.plant.tags)}")
+        if len(rows) > MAX_POINTS:
+            raise HTTPException(
+                422, f"that is over {MAX_POINTS:,} points; ask for up to {iso(rows[-2][0])} first"
+            )
+        return JSONResponse({"points": [[iso(at), value, quality] for at, value, quality in rows]})
+
+    @router.websocket("/live")
+    async def live(socket: WebSocket) -> None:
+        await feed.serve(socket)
+
+    return router
+
+
+def command_routes(station: Station, access: Access) -> APIRouter:
+    router = APIRouter(prefix="/api")
+
+    @router.get("/session")
+    async def session(request: Request) -> Json:
+        """Who is signed in, if anyone."""
+        return {"user": access.user(request)}
+
+    @router.post("/session")
+    async def sign_in(given: SignIn, response: Response) -> Json:
+        """Exchange the service's token for a session cookie."""
+        if not access.sign_in(given.token, response):
+            raise HTTPException(401, "sign-in failed")
+        return {"user": "operator"}
+
+    @router.delete("/session")
+    async def sign_out(request: Request, response: Response) -> Json:
+        access.sign_out(request, response)
+        return {"user": None}
+
+    @router.post("/commands")
+    async def command(given: CommandRequest, request: Request, response: Response) -> Json:
+        """200 if confirmed, 202 if still open, and 409 if refused, failed or expired."""
+        event = await station.command(given.action, given.target, given.value, access.user(request) or "")
+        if event.progress is not Progress.CONFIRMED:
+            response.status_code = 409 if event.progress.final else 202
+        return views.command(station, event) | {"preview": views.preview(station, event)}
+
+    return router
+
+
+def _microseconds(moment: datetime) -> int:
+    return round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1e6)

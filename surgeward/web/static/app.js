@@ -1,0 +1,89 @@
+// Builds the page from the plant's description, and keeps it in step with the service.
+
+import { ChartCard } from "./chart.js";
+import { byId, clock, getJson, seconds, setText } from "./common.js";
+import { showAlarms, showCommands, showTags } from "./lists.js";
+import { LoadCard } from "./load.js";
+import { buildSimulatorCard } from "./simulator.js";
+
+const plant = await getJson("/api/plant");
+const state = {};
+let user = null;
+let watchdog;
+
+document.title = `${plant.name} · Surgeward`;
+byId("site").textContent = plant.name;
+byId("simulated").hidden = !plant.simulated;
+const charts = plant.charts.map((chart, index) => new ChartCard(byId("charts"), chart, index ? 200 : 380));
+const loads = plant.setpoints.map((setpoint) => {
+  const component = setpoint.variable.split(".")[0];
+  const stop = plant.stops.find((name) => name.split(".")[0] === component);
+  return new LoadCard(byId("loads"), setpoint, stop, (preview) => charts.forEach((each) => each.showRefused(preview)));
+});
+if (plant.simulated) await buildSimulatorCard(plant).catch(console.warn);
+
+byId("sign-out").onclick = async () => {
+  await fetch("/api/session", { method: "DELETE" });
+  await refreshUser();
+};
+
+async function refreshUser() {
+  ({ user } = await getJson("/api/session"));
+  setText(byId("user"), user ? `Signed in as ${user}` : "Viewing only. To command, open the printed sign-in link.");
+  byId("sign-out").hidden = !user;
+  for (const control of byId("simulator").querySelectorAll("button, input")) control.disabled = !user;
+}
+
+function setLost(lost) {
+  document.body.classList.toggle("lost", lost);
+  byId("lost").hidden = !lost;
+}
+
+function render() {
+  const { status } = state;
+  setLost(!status.healthy);
+  setText(byId("clock"), clock(seconds(status.time)));
+  setText(byId("mode"), (byId("mode").dataset.mode = status.mode));
+  setText(byId("mode-reason"), status.reason);
+  showAlarms(state.alarms, Boolean(user));
+  showTags(state.tags);
+  showCommands(state.commands);
+  for (const card of [...charts, ...loads]) card.update(state, Boolean(user));
+}
+
+function connect() {
+  const socket = new WebSocket(`ws://${location.host}/api/live`);
+  let first = true;
+  const giveUp = () => {
+    clearTimeout(watchdog);
+    socket.onclose = socket.onmessage = null;
+    socket.close();
+    setLost(true);
+    setTimeout(connect, 1000);
+  };
+  // A frozen server closes nothing, so silence counts as loss too.
+  const expectMore = () => {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(giveUp, 1000 * (3 + 2 * plant.scan));
+  };
+  expectMore();
+  socket.onclose = giveUp;
+  socket.onmessage = ({ data }) => {
+    expectMore();
+    Object.assign(state, JSON.parse(data));
+    if (first) {
+      first = false;
+      catchUp(seconds(state.status.time)).catch(console.warn);
+    }
+    render();
+  };
+}
+
+/** The service may have restarted while we were away, even with another plant file. */
+async function catchUp(now) {
+  if (JSON.stringify(await getJson("/api/plant")) !== JSON.stringify(plant)) location.reload();
+  await refreshUser();
+  await Promise.all(charts.map((chart) => chart.loadPast(now)));
+}
+
+connect();

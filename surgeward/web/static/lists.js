@@ -1,0 +1,56 @@
+// The alarm banner, the table of tags and the recent commands.
+
+import { byId, clock, element, post, prettyUnit, reconcile, seconds, setText } from "./common.js";
+
+const PRIORITY_MARKS = { high: "▲ HIGH", medium: "◆ MEDIUM", low: "● LOW" };
+const COMMANDS_SHOWN = 6;
+
+export function showAlarms(alarms, signedIn) {
+  const create = ({ id }) => {
+    const row = element("div", "", "alarm");
+    const button = element("button", "Acknowledge");
+    button.onclick = () => post("/api/commands", { action: "acknowledge", target: id });
+    const text = element("span");
+    text.append(element("strong"), " ", element("span", "", "quiet"));
+    row.append(element("span", "", "priority"), text, element("span", "", "quiet"), button);
+    return row;
+  };
+  reconcile(byId("alarms"), alarms, ({ id }) => id, create, (row, alarm) => {
+    const [priority, text, time, button] = row.children;
+    Object.assign(row.dataset, { priority: alarm.priority, state: alarm.state });
+    setText(priority, PRIORITY_MARKS[alarm.priority]);
+    setText(text.firstChild, `${alarm.message}.`);
+    setText(text.lastChild, alarm.active ? alarm.response : "Cleared.");
+    setText(time, clock(seconds(alarm.raised)));
+    button.hidden = alarm.state === "acknowledged";
+    button.disabled = !signedIn;
+  });
+}
+
+export function showTags(tags) {
+  const create = ([name]) => {
+    const row = element("tr");
+    row.append(element("td", name), element("td"), element("td"), element("td"));
+    return row;
+  };
+  reconcile(byId("tags"), Object.entries(tags), ([name]) => name, create, (row, [, tag]) => {
+    const { value, unit, quality, reason } = tag;
+    const [, valueCell, unitCell, qualityCell] = row.children;
+    row.dataset.quality = quality;
+    setText(valueCell, value == null ? "–" : unit || !Number.isInteger(value) ? precise(value) : String(value));
+    setText(unitCell, prettyUnit(unit));
+    setText(qualityCell, reason ? `${quality}: ${reason}` : quality);
+  });
+}
+
+export function showCommands(commands) {
+  reconcile(byId("commands"), commands.slice(-COMMANDS_SHOWN), ({ id }) => id, () => element("li"), (item, command) => {
+    const { time, action, target, value, state, reason } = command;
+    const what = `${action} ${target}${value == null ? "" : ` to ${+value.toPrecision(5)}`}`;
+    setText(item, `${clock(seconds(time))} ${what}: ${state}${reason ? ` (${reason})` : ""}`);
+  });
+}
+
+function precise(value) {
+  return value !== 0 && Math.abs(value) < 0.001 ? value.toExponential(2) : value.toFixed(Math.abs(value) < 1 ? 3 : 2);
+}
