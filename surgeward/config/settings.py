@@ -16,8 +16,8 @@ class Control(Table):
 class Predictor(Table):
     """How far the plant may differ from the file, as standard deviations."""
 
-    geometry_error: Number = Field(0.025, gt=0, le=0.1)
-    friction_error: Number = Field(0.2, gt=0, le=0.5)
+    geometry_error: Number = Field(0.02, gt=0, le=0.1)
+    friction_error: Number = Field(0.15, gt=0, le=0.5)
 
 
 class Simulator(Table):

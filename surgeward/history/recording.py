@@ -18,6 +18,7 @@ MAX_LINE = 1_000_000
 _SEPARATORS = ",;\t|"
 _WITH_UNIT = re.compile(r"(.*?)\s*[\[(]([^\[\]()]*)[\])]")
 _CLOCK = re.compile(r"\d{1,2}:\d\d")
+_NO_DATA = -9999.0  # what most loggers write for a missing value
 _SHORTEST_INTERVAL = 5e-4  # s; a spreadsheet's day numbers step by less
 
 
@@ -39,6 +40,9 @@ class Recording:
         self._separator, self._header_line, header = self._find_header()
         self.columns = self._match(header)
         self._width = len(header)
+        self._no_data = {
+            name: {_NO_DATA, *tag.invalid, *map(tag.scaling, tag.invalid)} for name, tag in plant.tags.items()
+        }
         first_rows = [row for _, row in islice(self._rows(), 5)]
         self._clock_apart = 1 not in self.columns.values() and any(
             ":" not in row[0] and _CLOCK.match(row[1]) for row in first_rows
@@ -104,13 +108,7 @@ class Recording:
         for name, column in self.columns.items():
             if row[column]:
                 value = cells.number(row[column], self._mark)
-                tag = self._plant.tags[name]
-                if (
-                    value is None
-                    or value in tag.invalid
-                    or value in map(tag.scaling, tag.invalid)
-                    or abs(value) > 1e30
-                ):
+                if value is None or value in self._no_data[name] or abs(value) > 1e30:
                     self._note(f"bad values of {name}", f'line {line}, "{row[column][:40]}"')
                     values[name] = None
                 else:

@@ -15,16 +15,20 @@ from surgeward.models import kalman
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
 from surgeward.models.rigid import NoSteadyState, RigidModel
+from surgeward.models.rigid_layout import outflow_matrix
 
 # Process noise. Heads are shares of the swing after a full trip, and flows are shares of rated flow.
 _RESERVOIR_DRIFT = 1e-3  # m per root second
 _HEAD_ERROR = 0.001
 _SLOPE_ERROR = 0.02  # of each level's and flow's rate of change
+_INERTIA_HEAD_ERROR = 0.1  # of the head that a turbine's ramp causes at a junction
 _RATE_DRIFT = 0.002  # per second, per root second
 _ERROR_LIFE = 5.0  # s for which such errors, and a turbine's rate of change, persist
 _SKEW = 0.15  # s between instruments that claim the same time
 _FACTOR_LIFE = 86_400.0  # s in which an unobserved factor returns to the plant file's value
 
+_SETTLED_SWING, _SETTLED_LEVEL = 0.025, 0.1  # standard deviations, as shares of the swing
+_LEAST_SWING = 0.5  # m
 _OUTLIER_SIGMAS = 4.0
 _NUDGE = 1e-5
 
@@ -37,15 +41,20 @@ class Estimator:
         self._rated = model.layout.rated_flow
         self._rates = slice(model.size, model.size + len(set_flow))
         self._factors = slice(model.friction.start, model.size)
-        self.scale = self._scales()
-        """The size of a large change in each row: the swing after a full trip, or the rated flow."""
+        swings, flow = self._full_trip()
+        self.scale = np.ones(self._rates.stop)
+        """The size of a large change in each row: the largest swing after a full trip, or the rated flow."""
+        self.scale[: model.pipes.start] = swings.max()
+        self.scale[model.pipes] = flow
+        self.scale[model.turbines] = self.scale[self._rates] = self._rated
 
-        self._prior = 3 * self.scale
+        self._prior = self.scale.copy()
+        self._prior[model.tanks] = swings[model.tanks]
         self._prior[model.reservoirs] = 1.0
         self._prior[model.friction] = errors.friction_error
         self._prior[model.geometry] = errors.geometry_error
         self._prior[self._rates] = 0.01 * self._rated
-        self._least, self._most = 1 - 6 * self._prior[self._factors], 1 + 6 * self._prior[self._factors]
+        self._least, self._most = 1 - 8 * self._prior[self._factors], 1 + 8 * self._prior[self._factors]
         frictions = slice(0, len(network.pipes))
         self._least[frictions], self._most[frictions] = 0.2, 4.0
 
@@ -57,13 +66,29 @@ class Estimator:
         self._nudges = np.hstack([np.zeros((len(self.scale), 1)), np.diag(_NUDGE * self.scale)])
         self._work = np.empty((2, len(self.scale)))
         self._learn = np.ones_like(self.scale)
+        # A penstock's inertia shows only in a flow's noisy derivative, which would bias it low.
+        self._learn[model.geometry] = 0.0
+        swinging = model.layout.inertia_row[np.diag(model.layout.mobility) > 0]
+        self._swing_factors = np.append(np.arange(len(network.tanks)) + model.geometry.start, swinging)
+        self._age = 0.0
+        net, tanks = model.layout, range(model.tanks.start, model.tanks.stop)
+        sources, sinks = (
+            np.append(net.pipe_source, net.turbine_source),
+            np.append(net.pipe_sink, net.turbine_sink),
+        )
+        self._outflow = outflow_matrix(tanks, sources, sinks)
         self._slope = np.zeros_like(self.scale)
         self.mean = np.append(model.nominal(), np.zeros_like(self._rated))
         self.covariance = np.diag(self._prior**2)
+        self.jolt = np.zeros_like(self.scale)
+        """For each junction, the head of a recent sudden move of a governor. Water hammer rings on
+        at that size, which a rigid column cannot show, so an instrument there is trusted less."""
+        self._head_per_rate = (net.head_gain * net.inertance) @ net.share
         self.settled = False
         """Whether the state is known well enough to act on."""
 
-    def _scales(self) -> Floats:
+    def _full_trip(self) -> tuple[Floats, float]:
+        """How far each node moves after a trip from rated load, and the largest flow before it."""
         model = self._model
         try:
             full_load = model.steady(np.ones_like(self._rated))
@@ -71,12 +96,8 @@ class Estimator:
             full_load = model.nominal()
         times = np.array([0.0, 0.0, model.slowest_period])
         trip = model.run(full_load[:, None], times, np.array([1.0, 0.0, 0.0])[:, None, None], keep=False)
-        scale = np.ones(self._rates.stop)
-        scale[: model.pipes.start] = max(0.5, np.max(trip.highest[:, 0] - full_load[: model.pipes.start]))
-        scale[: model.pipes.start] = max(scale[0], np.max(full_load[: model.pipes.start] - trip.lowest[:, 0]))
-        scale[model.pipes] = max(self._rated.sum(), np.abs(full_load[model.pipes]).max(initial=1e-3))
-        scale[model.turbines] = scale[self._rates] = self._rated
-        return scale
+        swings = np.maximum(np.nan_to_num(trip.highest - trip.lowest)[:, 0] / 2, _LEAST_SWING)
+        return swings, max(self._rated.sum(), np.abs(full_load[model.pipes]).max(initial=1e-3))
 
     def start(self, known: dict[int, float], *, forget: bool = False) -> None:
         """Begin anew from the rows that are measured, making no assumption that the water is at rest.
@@ -96,7 +117,7 @@ class Estimator:
         state[list(known)] = list(known.values())
         self.mean, self.covariance = np.append(state, np.zeros_like(self._rated)), covariance
         self._slope[:] = 0.0
-        self.settled = False
+        self.settled, self._age = False, 0.0
         self.predict(0.0)
 
     def expect_flow(self, row: int, flow: float, noise: float, elapsed: float) -> None:
@@ -106,17 +127,25 @@ class Estimator:
         spread = noise + self.covariance[row, row] + self.covariance[rate, rate] * elapsed**2
         surprise = (flow - expected) ** 2 - 9 * spread
         if surprise > 0 and elapsed > 0:
-            self.covariance[rate, rate] += surprise / max(elapsed, 0.01) ** 2
+            change = math.sqrt(surprise) / max(elapsed, 0.01)
+            self.covariance[rate, rate] += change**2
+            heads = change * np.abs(self._head_per_rate[:, rate - self._rates.start])
+            self.jolt[self._model.junctions] = np.maximum(self.jolt[self._model.junctions], heads)
 
     def predict(self, elapsed: float) -> None:
         """Step the model, and with it one nudged member per row, whose differences are the Jacobian."""
         model, rates, factors = self._model, self._rates, self._factors
         noise = self._steady_noise + (_SLOPE_ERROR * self._slope) ** 2 * _ERROR_LIFE
         missed_flow = _SKEW * np.abs(self.mean[rates]).sum()
-        noise[model.tanks] += (missed_flow / model.areas_at(self.mean)) ** 2 * _ERROR_LIFE
+        self._areas = model.areas_at(self.mean)
+        noise[model.tanks] += (missed_flow / self._areas) ** 2 * _ERROR_LIFE
         noise[factors] = 2 * self._prior[factors] ** 2 / _FACTOR_LIFE
         self.covariance.flat[:: len(noise) + 1] += noise * elapsed
 
+        self._age += elapsed
+        self.jolt *= math.exp(-elapsed / _ERROR_LIFE)
+        ramping = _INERTIA_HEAD_ERROR * np.abs(self._head_per_rate @ self.mean[rates])
+        self.jolt[model.junctions] = np.maximum(self.jolt[model.junctions], ramping)
         members = self.mean[:, None] + self._nudges
         members[rates] *= math.exp(-elapsed / _ERROR_LIFE / 2)
         members[factors] = 1 + (members[factors] - 1) * math.exp(-elapsed / _FACTOR_LIFE)
@@ -137,8 +166,7 @@ class Estimator:
         # Noise alone must not teach the geometry: it shows only while the water swings.
         swing = np.abs(self._slope[: model.turbines.start]) / self.scale[: model.turbines.start]
         swinging = swing.max() * model.slowest_period / (2 * math.pi) > 0.05
-        self._learn[model.friction] = self.settled
-        self._learn[model.geometry] = self.settled and swinging
+        self._learn[self._swing_factors] = swinging and self._age > _ERROR_LIFE
 
     def correct(self, row: int, value: float, noise: float, age: float) -> float:
         """Take in a reading that is `age` seconds old, and return how far the model was from it."""
@@ -149,10 +177,15 @@ class Estimator:
 
     def review(self) -> int | None:
         """After the corrections: update `settled`, and return the row of a factor at its bound, if any."""
-        heads, flows = self._model.pipes.start, self._model.turbines.stop
-        doubt = self.sigma[:flows] / self.scale[:flows]
-        doubt[heads:] /= 2
-        self.settled = bool(doubt.max() < (0.08 if self.settled else 0.04))
+        model = self._model
+        flows = slice(model.pipes.start, model.turbines.stop)
+        filling = np.sqrt(
+            np.abs(((self._outflow @ self.covariance[flows, flows]) * self._outflow).sum(axis=1))
+        )
+        swing_doubt = (filling / self._areas).max(initial=0.0) * model.slowest_period / (2 * math.pi)
+        level_doubt = self.sigma[: model.tanks.stop].max()
+        doubt = max(swing_doubt / _SETTLED_SWING, level_doubt / _SETTLED_LEVEL) / self.scale[0]
+        self.settled = bool(doubt < (2.5 if self.settled else 1.0))
         factors = self.mean[self._factors]
         beyond = (factors < self._least) | (factors > self._most)
         return self._factors.start + int(beyond.argmax()) if beyond.any() else None

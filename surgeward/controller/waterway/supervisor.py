@@ -181,6 +181,8 @@ class WaterwaySupervisor:
         tracker = self._tracker
         if outlook:
             yield from self._forecast_conditions
+        for tag, why in tracker.implausible.items():
+            yield Condition(Kind.BAD_DATA, tag, why)
         locking_on = doubt == _LOCKING_ON and now - (tracker.started_at or 0.0) < 2 * self.period
         if self._out_of_range:
             yield Condition(Kind.OUT_OF_RANGE, self.name, self._out_of_range)
@@ -188,8 +190,6 @@ class WaterwaySupervisor:
             yield Condition(
                 Kind.MISMATCH, self.name, f"the model does not match the plant: {tracker.mismatch}"
             )
-        elif tracker.implausible:
-            yield Condition(Kind.MISMATCH, self.name, tracker.implausible)
         elif doubt and not tracker.missing and not locking_on:
             yield Condition(Kind.NO_FORECAST, self.name, f"no good forecast of {self.name}: {doubt}")
 

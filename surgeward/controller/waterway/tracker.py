@@ -59,7 +59,8 @@ class Tracker:
         self.started_at: float | None = None
         self.missing = ""
         """Which needed instrument is not good now."""
-        self.implausible = ""
+        self.implausible: dict[str, str] = {}
+        """By tag, why a reading that its device calls good is not believed."""
         self.mismatch = ""
         self._mismatch_until = self._at = -math.inf
 
@@ -70,7 +71,8 @@ class Tracker:
             if any(each.tag in readings for each in instruments):
                 self._seen_at[need] = now
             elif instruments:
-                self.missing = self.implausible or "; ".join(inputs.fault(each.tag) for each in instruments)
+                faults = (self.implausible.get(each.tag) or inputs.fault(each.tag) for each in instruments)
+                self.missing = "; ".join(faults)
         if now >= self._mismatch_until:
             self.mismatch = ""
 
@@ -95,7 +97,7 @@ class Tracker:
 
     def _readings(self, inputs: Inputs) -> dict[str, Sample]:
         """The good readings, less any that no state of this plant could give."""
-        found, self.implausible = {}, ""
+        found, self.implausible = {}, {}
         model, scale = self._model, self.estimator.scale
         for each in self._instruments:
             for sample in inputs.samples(each.variable):
@@ -110,7 +112,7 @@ class Tracker:
                 if plausible:
                     found[each.tag] = sample
                 else:
-                    self.implausible = (
+                    self.implausible[each.tag] = (
                         f"{each.tag} gives {each.variable} as {sample.value:g}, which cannot be"
                     )
         return found
@@ -153,6 +155,7 @@ class Tracker:
         for each, sample, value, noise in sorted(
             fresh, key=lambda entry: -entry[0].row
         ):  # causes before effects
+            noise += estimator.jolt[each.row] ** 2
             innovation = estimator.correct(each.row, value, noise, now - sample.at)
             if self._departs(each, innovation, noise, sample.at):
                 side = "higher" if each.residual > 0 else "lower"
@@ -174,5 +177,6 @@ class Tracker:
         if each.measure is not None or self.started_at is None or at - self.started_at < LOCK_ON:
             return False
         tolerance = _MISMATCH * self.estimator.scale[each.row] + 3 * math.sqrt(noise * weight)
+        tolerance += self.estimator.jolt[each.row]
         each.residual += weight * (max(-3 * tolerance, min(innovation, 3 * tolerance)) - each.residual)
         return bool(abs(each.residual) > tolerance)

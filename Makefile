@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+
+.PHONY: demo test lint bench pins
+
+demo: .venv/.runtime  ## the simulator and the service; PLANT=trollheim picks another plant
+	$(BIN)/surgeward demo $(PLANT)
+
+test: .venv/.dev
+	$(BIN)/pytest
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.dev  ## BENCH=speed picks one
+	$(BIN)/python -m benchmarks $(BENCH)
+
+pins: $(BIN)/uv  ## after a change of dependencies
+	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 pyproject.toml -o requirements.txt
+	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 pyproject.toml --extra dev -c requirements.txt -o requirements-dev.txt
+
+$(BIN)/uv:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Surgeward needs Python 3.11 or later; name one like this: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+.venv/.runtime: requirements.txt pyproject.toml | $(BIN)/uv
+	$(INSTALL) -r requirements.txt -e .
+	@touch $@
+
+.venv/.dev: requirements-dev.txt pyproject.toml | $(BIN)/uv
+	$(INSTALL) -r requirements-dev.txt -e .
+	@touch $@

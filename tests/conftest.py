@@ -1,0 +1,41 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import asyncio
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from surgeward.config.loader import load
+from surgeward.simulator.closed_loop import ClosedLoop
+from tests.support.processes import Processes
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def loop():
+    """The example at full load, locked on and under control."""
+    loop = ClosedLoop(load("surge-tank"))
+    loop.run(8)
+    return loop
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+async def no_leaked_tasks():
+    before = asyncio.all_tasks()
+    yield
+    leaked = asyncio.all_tasks() - before - {asyncio.current_task()}
+    if leaked:
+        _, leaked = await asyncio.wait(leaked, timeout=2)
+    assert not leaked
