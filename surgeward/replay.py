@@ -54,6 +54,10 @@ class Replay:
     def __init__(self, plant: Plant, recording: Recording, lead: float) -> None:
         self._plant, self._recording, self._lead = plant, recording, lead
         self._measures = {name: tag.measures for name, tag in plant.tags.items() if tag.measures}
+        self._to_tag = {
+            name: plant.variables[variable].to_original.then(plant.to_variable(plant.tags[name]).reversed())
+            for name, variable in self._measures.items()
+        }
         self.scores = {name: Score() for name in self._measures}
         self.steady_scores = {name: Score() for name in self._measures}
         """Only the forecasts after which no load was changed, as none can know the operator's plans."""
@@ -115,8 +119,7 @@ class Replay:
             if not made or variable not in made.courses or now - made.at > made.courses[variable][0][-1]:
                 continue
             si = float(np.interp(now - made.at, *made.courses[variable]))
-            original = self._plant.variables[variable].to_original(si)
-            forecasts[name] = forecast = self._plant.to_variable(self._plant.tags[name]).inverse(original)
+            forecasts[name] = forecast = self._to_tag[name](si)
             value, earlier = record.values.get(name), made.readings[name].value
             if value is not None and earlier is not None:
                 self.scores[name].add(value, forecast, earlier)

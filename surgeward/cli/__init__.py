@@ -1,5 +1,6 @@
 """The `surgeward` command. Each subcommand is a module with `run(args)`, loaded only when it is used."""
 
+import io
 import logging
 import os
 import signal
@@ -13,6 +14,8 @@ from surgeward.errors import InputError, RunError
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no reason to fail
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(asctime)s %(message)s", level=logging.WARNING)
     logging.getLogger("surgeward").setLevel(logging.INFO)
     for library in ("pymodbus", "asyncua"):  # their troubles reach the user as bad quality, in our words

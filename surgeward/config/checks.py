@@ -1,5 +1,6 @@
 """What can be wrong between the tables of a plant file, each being right in itself."""
 
+import re
 from collections.abc import Iterator, Set
 from itertools import pairwise
 
@@ -11,6 +12,7 @@ from surgeward.config.variables import HEARTBEAT
 
 MAX_TAGS = 20_000
 MAX_NAME = 128
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 def problems(plant: Plant, broken: Set[tuple[str, str]]) -> Iterator[Problem]:
@@ -79,9 +81,9 @@ def _names(plant: Plant) -> Iterator[Problem]:
         taken[name] = f"[{table}.{name}]"
     others = [(table, name) for table in ("devices", "tags", "studies") for name in getattr(plant, table)]
     for table, name in (*plant.components(), *others):
-        if not (0 < len(name) <= MAX_NAME and name.isprintable()):
+        if not (0 < len(name) <= MAX_NAME and not _CONTROL.search(name)):
             yield Problem((table,), f"the name {name[:40]!r} must be 1 to {MAX_NAME} printable characters")
-    if not plant.name.isprintable():
+    if _CONTROL.search(plant.name):
         yield Problem(("name",), "must be one line of printable characters")
 
 

@@ -29,6 +29,9 @@ class Linear:
     def inverse(self, value: float) -> float:
         return (value - self.offset) / self.gain
 
+    def reversed(self) -> "Linear":
+        return Linear(1 / self.gain, self.inverse(0.0))
+
     def then(self, other: "Linear") -> "Linear":
         return Linear(other.gain * self.gain, other(self.offset))
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from surgeward.config.units import Linear
 from surgeward.models.ensemble import half_band, summarise
 from surgeward.models.jit import Floats
 from surgeward.signals import Quality
@@ -26,8 +28,7 @@ class Pace:
         return max(3.0, 4 * self.interval)
 
 
-@dataclass(frozen=True)
-class Extreme:
+class Extreme(NamedTuple):
     """A best estimate, its time, and the half-width of its band."""
 
     value: float
@@ -44,13 +45,12 @@ class Course:
     lowest: Extreme
     highest: Extreme
 
-    def scaled(self, gain: float, offset: float) -> "Course":
+    def scaled(self, by: Linear) -> "Course":
         """The same course in another unit. The gain is positive."""
         lowest, highest = (
-            Extreme(gain * each.value + offset, each.time, gain * each.band)
-            for each in (self.lowest, self.highest)
+            Extreme(by(each.value), each.time, by.gain * each.band) for each in (self.lowest, self.highest)
         )
-        return Course(gain * self.best + offset, gain * self.band, lowest, highest)
+        return Course(by.gain * self.best + by.offset, by.gain * self.band, lowest, highest)
 
 
 def courses_of(times: Floats, trace: Floats) -> list[Course]:

@@ -1,14 +1,13 @@
 """One scan's view of the field: readings with staleness applied, and as variables in SI."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from surgeward.config.plant import Plant
 from surgeward.signals import Image, Quality, Reading
 
 
-@dataclass(frozen=True, slots=True)
-class Sample:
+class Sample(NamedTuple):
     """A good reading of a variable, in SI."""
 
     tag: str
@@ -35,7 +34,7 @@ class Inputs:
 
     def samples(self, variable: str) -> list[Sample]:
         """The good readings of a measured variable."""
-        return [sample for tag in self._plant.instruments.get(variable, ()) if (sample := self._sample(tag))]
+        return [sample for tag in self._plant.instruments.get(variable, ()) if (sample := self.sample(tag))]
 
     def switch(self, variable: str) -> bool | None:
         """Whether any good instrument has a switch on; None if none is good."""
@@ -45,13 +44,14 @@ class Inputs:
     def read_back(self, variable: str) -> Sample | None:
         """What an output really holds."""
         tag = self._plant.outputs.get(variable)
-        return self._sample(tag) if tag else None
+        return self.sample(tag) if tag else None
 
     def fault(self, tag: str) -> str:
         reading = self.readings[tag]
         return f"{tag} is {reading.quality}" + (f" ({reading.reason})" if reading.reason else "")
 
-    def _sample(self, tag: str) -> Sample | None:
+    def sample(self, tag: str) -> Sample | None:
+        """None unless the tag is good."""
         reading = self.readings[tag]
         if reading.quality is not Quality.GOOD or reading.value is None:
             return None

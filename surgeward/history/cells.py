@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 import warnings
 from collections.abc import Iterable
 from datetime import UTC, datetime
@@ -12,16 +13,22 @@ from dateutil import parser
 DateOrder = Literal["day-first", "month-first"]
 _SWITCH = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0}
 _TIDY = str.maketrans({"−": "-", "\u00a0": "", "\u202f": "", "'": "", "\u2019": ""})
+_PLAIN = re.compile(r"-?\d{1,20}(?:\.\d*)?")
 _NUMERIC = re.compile(r"[-+]?[\d., ]*\d[\d.,]*(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([., ])\d{3})+")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{2,4})\b")
+_DATE_WITHOUT_COLON = re.compile(r"\d{8}T\d{6}\S*|\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
 _ANY_DAY = datetime(2000, 1, 1)  # noqa: DTZ001 (a log's own zone is not known)
+
+
+def _tidy(cell: str) -> str:
+    return unicodedata.normalize("NFKC", cell.translate(_TIDY))
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that these cells use. None if they hold only the likes of 1,234, which could be either."""
     undecided = False
-    for cell in (cell.translate(_TIDY) for cell in cells):
+    for cell in map(_tidy, cells):
         marks = re.findall("[.,]", cell) if _NUMERIC.fullmatch(cell) else []
         if len(marks) > 1:
             return str(marks[-1]) if marks[0] != marks[-1] else ".,".replace(marks[0], "")
@@ -33,7 +40,9 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 def number(cell: str, mark: str) -> float | None:
     """None if the cell holds text. Raises ValueError for a number whose marks do not fit the file's."""
-    cell = cell.translate(_TIDY)
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
+    cell = _tidy(cell)
     if not _NUMERIC.fullmatch(cell):
         return _SWITCH.get(cell.lower())
     whole, _, fraction = cell.partition(mark)
@@ -62,7 +71,7 @@ def date_order(cells: Iterable[str]) -> DateOrder | None:
 
 def timestamp(cell: str, order: DateOrder) -> float | None:
     """Seconds since 1970, or None if the cell is no date or time. Without a zone, it is taken as UTC."""
-    if ":" not in cell and not re.fullmatch(r"\d{8}T\d{6}\S*|\d{1,4}([-/.])\d{1,2}\1\d{1,4}", cell):
+    if ":" not in cell and not _DATE_WITHOUT_COLON.fullmatch(cell):
         return None
     try:
         moment = datetime.fromisoformat(cell)

@@ -42,4 +42,4 @@ def _field(value: object) -> str:
 
 
 def _one_line(text: str) -> str:
-    return text if text.isprintable() else "".join(char if char.isprintable() else " " for char in text)
+    return " ".join(text.splitlines())

@@ -128,6 +128,8 @@ class Recording:
 
     def _split(self, line: str, separator: str) -> list[str]:
         """Line by line, so that one stray quote cannot swallow the rows after it."""
+        if '"' not in line:
+            return [cell.strip() for cell in line.split(separator)]
         try:
             return [
                 cell.strip()

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 _REORDER = {"contract", "reassoc"}  # lets sums vectorise, without assuming that every value is finite
+_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": _REORDER, "_nrt": False}
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
 
@@ -19,8 +20,12 @@ def kernel(function: _Function) -> _Function:
     Without numba's reference counting (`_nrt`), passing a tuple of arrays between kernels is free.
     The price is that callers supply every work array.
     """
-    options = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": _REORDER, "_nrt": False}
-    return cast(_Function, numba.njit(**options)(function))
+    return cast(_Function, numba.njit(**_OPTIONS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """Part of a kernel's inner loop, where a call would cost more than the work: it copies whole tuples."""
+    return cast(_Function, numba.njit(**_OPTIONS, forceinline=True)(function))
 
 
 @kernel

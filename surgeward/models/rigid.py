@@ -1,8 +1,10 @@
 """The rigid-column model of a waterway: mass oscillation without water hammer."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +50,7 @@ class RigidModel:
         self.layout = net = lay_out(network)
         parts = (network.reservoirs, network.tanks, network.junctions, network.pipes, network.turbines)
         self.row = {part.name: row for row, part in enumerate(part for kind in parts for part in kind)}
-        self.size = int(net.inertia_row.max(initial=net.area_row + len(network.tanks) - 1)) + 1
+        self.size = net.unbalanced_row
         self.reservoirs = slice(0, net.tank_row)
         self.tanks = slice(net.tank_row, net.junction_row)
         self.junctions = slice(net.junction_row, net.pipe_row)
@@ -56,6 +58,7 @@ class RigidModel:
         self.turbines = slice(net.turbine_row, net.friction_row)
         self.friction = slice(net.friction_row, net.area_row)
         self.geometry = slice(net.area_row, self.size)
+        self._area_tables = [tuple(np.transpose(tank.areas)) for tank in network.tanks]
 
     def nominal(self) -> Floats:
         """One member as the plant file draws it, with still water at the highest reservoir's level."""
@@ -79,23 +82,22 @@ class RigidModel:
         self, state: Floats, times: Floats, loads: Floats, step: float | None = None, *, keep: bool = True
     ) -> Run:
         """Continue from any state. `loads` is [time, turbine, member]; a repeated time is a step in them."""
-        end = np.array(state, order="C")
-        members, pipes, turbines = end.shape[1], len(self.network.pipes), len(self.network.turbines)
-        start, stage, slope, total, gain = np.zeros((5, pipes + len(self.network.tanks), members))
+        members, pipes, turbines = state.shape[1], len(self.network.pipes), len(self.network.turbines)
+        working = np.zeros((self.size + pipes + 1, members))  # with the kernel's own rows below the state's
+        working[: self.size] = state
+        start, stage, total, gain = np.empty((4, pipes + len(self.network.tanks), members))
         load, start_flow = np.empty((2, turbines, members))
-        work = rigid_kernels.Work(
-            *(start, stage, slope, total, gain, np.empty((pipes, members)), load, start_flow),
-            *(np.empty((turbines, turbines)), np.empty(turbines)),
-        )
+        newton = np.empty((turbines, turbines)), np.empty(turbines)
+        work = rigid_kernels.Work(start, stage, total, gain, load, start_flow, *newton)
         every_load = np.empty((len(times), turbines, members))
         every_load[:] = loads
         trace = np.empty((len(times) if keep else 0, self.turbines.stop, members))
-        lowest = np.full((self.pipes.start, members), np.inf)
-        highest = -lowest
+        lowest, highest = np.array([working[: self.pipes.start]] * 2)
+        lowest[self.junctions], highest[self.junctions] = np.inf, -np.inf  # their heads are not yet known
         rigid_kernels.advance(
-            self.layout, work, end, times, every_load, step or self.step, trace, lowest, highest
+            self.layout, work, working, times, every_load, step or self.step, trace, lowest, highest
         )
-        return Run(end, trace, lowest, highest)
+        return Run(working[: self.size], trace, lowest, highest)
 
     def net_head(self, values: Floats, turbine: int) -> Floats:
         """The head across a turbine, from an array [..., row, member]."""
@@ -113,9 +115,10 @@ class RigidModel:
 
     def loads(self, state: Floats) -> Floats:
         """[turbine, member]: the loads that keep a state's turbines as they are."""
-        loads = state[self.turbines].copy()
+        loads = state[self.turbines] / self.layout.rated_flow[:, None]
         for index, unit in enumerate(self.network.turbines):
-            loads[index] *= self.load_per_flow(state, index, unit.governor)
+            if unit.governor is not Governor.FLOW:
+                loads[index] *= self.load_per_flow(state, index, unit.governor) * unit.rated_flow
         return loads
 
     def periods(self, areas: Floats) -> Floats:
@@ -126,8 +129,10 @@ class RigidModel:
         return np.asarray(2 * np.pi / np.sqrt(np.linalg.eigvalsh(scaled @ net.mobility @ scaled.T)))
 
     def areas_at(self, state: Floats) -> Floats:
-        tanks = zip(self.network.tanks, state[self.tanks], strict=True)
-        return np.array([np.interp(level, *np.transpose(tank.areas)) for tank, level in tanks])
+        tanks = zip(self._area_tables, state[self.tanks].tolist(), strict=True)
+        return np.array(
+            [np.interp(level, *table) if len(table[0]) > 1 else table[1][0] for table, level in tanks]
+        )
 
     @cached_property
     def slowest_period(self) -> float:
@@ -146,29 +151,29 @@ class RigidModel:
         decay_rate = float(np.diag(net.mobility) @ loss_slope)
         return float(min(quickest / STEPS_PER_PERIOD, 0.25 / decay_rate if decay_rate else math.inf))
 
-    @cached_property
-    def valid_heads(self) -> tuple[Floats, Floats]:
-        """Per node, the lowest and highest head that the model describes."""
-        low, high = np.full(self.pipes.start, -np.inf), np.full(self.pipes.start, np.inf)
-        low[self.tanks] = [tank.bottom for tank in self.network.tanks]
-        high[self.tanks] = [tank.top for tank in self.network.tanks]
-        low[self.junctions] = [junction.elevation + VAPOUR_HEAD for junction in self.network.junctions]
-        return low, high
+    def out_of_range(self, state: Floats) -> str:
+        """How one member's heads and flows lie outside what the model describes, if they do."""
+        return next((what for what, failed in self._range_checks(state.tolist()) if failed), "")
 
     def first_breach(self, times: Floats, values: Floats) -> Breach | None:
         """Where one member's trace [time, row] first leaves the model's valid range, if it does."""
-        low, high = self.valid_heads
-        checks = [("the solution diverges", ~np.isfinite(values).all(axis=1))]
-        for tank in self.network.tanks:
-            row = self.row[tank.name]
-            checks.append((f"{tank.name} runs empty", values[:, row] < low[row]))
-            checks.append((f"{tank.name} overflows", values[:, row] > high[row]))
-        for junction in self.network.junctions:
-            row = self.row[junction.name]
-            checks.append((f"{junction.name} reaches vapour pressure", values[:, row] < low[row]))
-        for index, unit in enumerate(self.network.turbines):
-            running = np.abs(values[:, self.row[unit.name]]) > 0.02 * unit.rated_flow
-            no_head = self.net_head(values.T, index) < -0.01 * unit.rated_head
-            checks.append((f"{unit.name} has no head left to drive its flow", running & no_head))
+        checks = self._range_checks(values.T)
         breaches = [Breach(float(times[failed.argmax()]), what) for what, failed in checks if failed.any()]
         return min(breaches, key=lambda breach: breach.time, default=None)
+
+    def _range_checks(self, rows: Any) -> Iterator[tuple[str, Any]]:
+        """Each row is a number or an array, and so is each verdict."""
+        yield "the solution diverges", ~np.isfinite(sum(rows))
+        for tank in self.network.tanks:
+            yield f"{tank.name} runs empty", rows[self.row[tank.name]] < tank.bottom
+            yield f"{tank.name} overflows", rows[self.row[tank.name]] > tank.top
+        for junction in self.network.junctions:
+            gauge_head = rows[self.row[junction.name]] - junction.elevation
+            yield f"{junction.name} reaches vapour pressure", gauge_head < VAPOUR_HEAD
+        for unit in self.network.turbines:
+            head = rows[self.row[unit.source]] - (rows[self.row[unit.sink]] if unit.sink else unit.tailwater)
+            running = abs(rows[self.row[unit.name]]) > 0.02 * unit.rated_flow
+            yield (
+                f"{unit.name} has no head left to drive its flow",
+                running & (head < -0.01 * unit.rated_head),
+            )

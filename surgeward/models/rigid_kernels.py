@@ -7,12 +7,13 @@ so the compiler turns each loop into vector instructions whatever the shape of t
 import math
 from typing import NamedTuple
 
-from surgeward.models.jit import Floats, Ints, kernel, solve_in_place
+from surgeward.models.jit import Floats, Ints, inlined, kernel, solve_in_place
 from surgeward.models.network import Governor
 
 TAILWATER = -1
 """In place of a node: the turbine discharges to its fixed tailwater level."""
 _SET_FLOW, _SET_POWER = int(Governor.FLOW), int(Governor.POWER)
+_TwoTerms = tuple[float, int, float, int]
 _INSTANT = 1e-6  # s: a step in the load is given this long, so that the column's inertia stays finite
 
 
@@ -25,6 +26,7 @@ class Layout(NamedTuple):
     turbine_row: int
     friction_row: int
     area_row: int
+    unbalanced_row: int  # past the state proper: each pipe's head less its loss, junction heads left out
     inertia_row: Ints  # [pipe]: pipes that meet at junctions share one factor
     pipe_source: Ints
     pipe_sink: Ints
@@ -33,12 +35,16 @@ class Layout(NamedTuple):
     mobility: Floats  # [pipe, pipe]: acceleration per metre of unbalanced head
     share: Floats  # [pipe, turbine]: the part of a turbine's flow that junctions force through a pipe
     head_gain: Floats  # [junction, pipe]: head per metre of unbalanced head
+    first_term: Ints  # [integrated row + 1]: each slope is a weighted sum of two or more rows
+    term_row: Ints
+    term_weight: Floats
     turbine_source: Ints
     turbine_sink: Ints
     tailwater: Floats
     rated_flow: Floats
     rated_head: Floats
     governor: Ints
+    any_governed: bool  # some turbine's flow depends on its head
     first_slice: Ints  # [tank + 1]: each tank is a stack of slices with linearly varying area
     slice_level: Floats
     slice_volume: Floats
@@ -51,10 +57,8 @@ class Work(NamedTuple):
 
     start: Floats
     stage: Floats
-    slope: Floats
-    total: Floats
+    total: Floats  # the Runge-Kutta sum of slopes
     gain: Floats  # 1 / inertia factor, or 1 / area factor
-    unbalanced: Floats  # [pipe]: the head across it less its loss, with junction heads left out
     load: Floats  # [turbine]
     start_flow: Floats  # [turbine]
     jacobian: Floats  # [turbine, turbine], for one member at a time
@@ -89,18 +93,14 @@ def advance(
             for turbine in range(len(net.governor)):
                 for m in range(members):
                     work.start_flow[turbine, m] = state[net.turbine_row + turbine, m]
-            for stage in range(4):
-                # The slope at the end of one step is the first slope of the next.
-                _next_stage(work, stage, step)
+            for stage in range(4):  # the state at the end of one step gives the first slope of the next
+                _next_stage(net, work, state, stage, step)
                 elapsed = 0.5 if stage < 2 else 1.0
-                part = (count + elapsed) / steps
-                for turbine in range(len(net.governor)):
-                    for m in range(members):
-                        first, last = loads[before, turbine, m], loads[index, turbine, m]
-                        work.load[turbine, m] = first + part * (last - first)
+                if stage % 2 == 0:  # the other two stages repeat these times
+                    _set_loads(net, work, state, loads[before], loads[index], (count + elapsed) / steps)
                 _evaluate(net, work, state, max(elapsed * step, _INSTANT))
             _junction_heads(net, work, state, step)
-            for node in range(net.pipe_row):
+            for node in range(net.tank_row, net.pipe_row):
                 for m in range(members):
                     lowest[node, m] = min(lowest[node, m], state[node, m])
                     highest[node, m] = max(highest[node, m], state[node, m])
@@ -118,94 +118,103 @@ def _begin(net: Layout, work: Work, state: Floats) -> None:
         for m in range(members):
             work.gain[pipe, m] = 1.0 / state[net.inertia_row[pipe], m]
             work.start[pipe, m] = 0.0
-            work.slope[pipe, m] = 0.0
         for other in range(pipes):
             weight = net.mobility[pipe, other] * net.inertance[other]
-            for m in range(members):
-                work.start[pipe, m] += weight * state[net.pipe_row + other, m]
+            _add_scaled(work.start, pipe, weight, state, net.pipe_row + other)
     for tank in range(net.junction_row - net.tank_row):
         for m in range(members):
             work.gain[pipes + tank, m] = 1.0 / state[net.area_row + tank, m]
             work.start[pipes + tank, m] = volume_at(net, tank, state[net.tank_row + tank, m])
-            work.slope[pipes + tank, m] = 0.0
 
 
-@kernel
-def _next_stage(work: Work, stage: int, step: float) -> None:
-    """Fold the latest slope into the Runge-Kutta sum, and set the point for the next one."""
+@inlined
+def _next_stage(net: Layout, work: Work, state: Floats, stage: int, step: float) -> None:
+    """Take the slopes from `state` into the Runge-Kutta sum, and set the point for the next ones."""
     rows, members = work.start.shape
     reach = step if stage == 2 else 0.5 * step
     for row in range(rows):
+        terms = _slope_terms(net, state, row)
         if stage == 0:
             for m in range(members):
-                work.total[row, m] = work.slope[row, m]
-                work.stage[row, m] = work.start[row, m] + reach * work.slope[row, m]
+                slope = work.gain[row, m] * _sum(terms, state, m)
+                work.total[row, m] = slope
+                work.stage[row, m] = work.start[row, m] + reach * slope
         elif stage < 3:
             for m in range(members):
-                work.total[row, m] += 2.0 * work.slope[row, m]
-                work.stage[row, m] = work.start[row, m] + reach * work.slope[row, m]
+                slope = work.gain[row, m] * _sum(terms, state, m)
+                work.total[row, m] += 2.0 * slope
+                work.stage[row, m] = work.start[row, m] + reach * slope
         else:
             for m in range(members):
-                work.start[row, m] += step / 6.0 * (work.total[row, m] + work.slope[row, m])
+                slope = work.gain[row, m] * _sum(terms, state, m)
+                work.start[row, m] += step / 6.0 * (work.total[row, m] + slope)
                 work.stage[row, m] = work.start[row, m]
 
 
-@kernel
+@inlined
+def _slope_terms(net: Layout, state: Floats, row: int) -> _TwoTerms:
+    """A slope as two weighted rows of the state. Most have no more; the rest are summed in a spare row."""
+    first, end = net.first_term[row], net.first_term[row + 1]
+    if end - first == 2:
+        return (
+            net.term_weight[first],
+            net.term_row[first],
+            net.term_weight[first + 1],
+            net.term_row[first + 1],
+        )
+    spare = len(state) - 1
+    for m in range(state.shape[1]):
+        state[spare, m] = 0.0
+    for term in range(first + 1, end):
+        _add_scaled(state, spare, net.term_weight[term], state, net.term_row[term])
+    return net.term_weight[first], net.term_row[first], 1.0, spare
+
+
+@inlined
+def _sum(terms: _TwoTerms, state: Floats, m: int) -> float:
+    weight, row, other_weight, other_row = terms
+    return float(weight * state[row, m] + other_weight * state[other_row, m])
+
+
+@inlined
+def _set_loads(net: Layout, work: Work, state: Floats, first: Floats, last: Floats, part: float) -> None:
+    for turbine in range(len(net.governor)):
+        if net.governor[turbine] == _SET_FLOW:
+            row, rated_flow = net.turbine_row + turbine, net.rated_flow[turbine]
+            for m in range(state.shape[1]):
+                work.load[turbine, m] = first[turbine, m] + part * (last[turbine, m] - first[turbine, m])
+                state[row, m] = work.load[turbine, m] * rated_flow
+        else:
+            for m in range(state.shape[1]):
+                work.load[turbine, m] = first[turbine, m] + part * (last[turbine, m] - first[turbine, m])
+
+
+@inlined
 def _evaluate(net: Layout, work: Work, state: Floats, elapsed: float) -> None:
-    """Levels, flows and slopes at `work.stage`, `elapsed` seconds into the step."""
-    pipes, turbines, members = len(net.inertance), len(net.governor), state.shape[1]
+    """Levels, flows and unbalanced heads at `work.stage`, `elapsed` seconds into the step."""
+    members = state.shape[1]
     _tank_levels(net, work, state)
     for junction in range(net.junction_row, net.pipe_row):
         for m in range(members):
             state[junction, m] = 0.0
-
-    governed = False
-    for turbine in range(turbines):
-        if net.governor[turbine] == _SET_FLOW:
-            rated_flow = net.rated_flow[turbine]
-            for m in range(members):
-                state[net.turbine_row + turbine, m] = work.load[turbine, m] * rated_flow
-        else:
-            governed = True
-    if governed:
+    if net.any_governed:
         for m in range(members):
             _governed_flows(net, work, state, m, elapsed)
 
-    for pipe in range(pipes):
-        row, resistance = net.pipe_row + pipe, net.resistance[pipe]
-        source, sink = net.pipe_source[pipe], net.pipe_sink[pipe]
+    for pipe in range(len(net.inertance)):
+        row, source, sink = net.pipe_row + pipe, net.pipe_source[pipe], net.pipe_sink[pipe]
+        friction, unbalanced = net.friction_row + pipe, net.unbalanced_row + pipe
+        resistance = net.resistance[pipe]
         for m in range(members):
             state[row, m] = work.stage[pipe, m]
-        for turbine in range(turbines):
+        for turbine in range(len(net.governor)):
             _add_scaled(state, row, net.share[pipe, turbine], state, net.turbine_row + turbine)
         for m in range(members):
-            loss = resistance * state[net.friction_row + pipe, m] * state[row, m] * abs(state[row, m])
-            work.unbalanced[pipe, m] = state[source, m] - state[sink, m] - loss
-
-    for row in range(len(work.slope)):
-        for m in range(members):
-            work.slope[row, m] = 0.0
-        if row < pipes:
-            for pipe in range(pipes):
-                _add_scaled(work.slope, row, net.mobility[row, pipe], work.unbalanced, pipe)
-        else:
-            node = net.tank_row + row - pipes
-            for pipe in range(pipes):
-                inward = _inward(net.pipe_source[pipe], net.pipe_sink[pipe], node)
-                _add_scaled(work.slope, row, inward, state, net.pipe_row + pipe)
-            for turbine in range(turbines):
-                inward = _inward(net.turbine_source[turbine], net.turbine_sink[turbine], node)
-                _add_scaled(work.slope, row, inward, state, net.turbine_row + turbine)
-        for m in range(members):
-            work.slope[row, m] *= work.gain[row, m]
+            loss = resistance * state[friction, m] * state[row, m] * abs(state[row, m])
+            state[unbalanced, m] = state[source, m] - state[sink, m] - loss
 
 
-@kernel
-def _inward(source: int, sink: int, node: int) -> float:
-    return 1.0 if sink == node else -1.0 if source == node else 0.0
-
-
-@kernel
+@inlined
 def _add_scaled(target: Floats, target_row: int, weight: float, source: Floats, source_row: int) -> None:
     if weight != 0.0:
         for m in range(target.shape[1]):
@@ -222,7 +231,7 @@ def volume_at(net: Layout, tank: int, level: float) -> float:
     return float(net.slice_volume[part] + rise * (net.slice_area[part] + 0.5 * net.slice_flare[part] * rise))
 
 
-@kernel
+@inlined
 def _tank_levels(net: Layout, work: Work, state: Floats) -> None:
     pipes, members = len(net.inertance), state.shape[1]
     for tank in range(net.junction_row - net.tank_row):
@@ -241,7 +250,7 @@ def _tank_levels(net: Layout, work: Work, state: Floats) -> None:
             state[row, m] = net.slice_level[part] + 2.0 * above / (area + surface)
 
 
-@kernel
+@inlined
 def _junction_heads(net: Layout, work: Work, state: Floats, step: float) -> None:
     """Add the head that changes the turbines' flows to the head that the rest of the network leaves."""
     members = state.shape[1]
@@ -250,7 +259,7 @@ def _junction_heads(net: Layout, work: Work, state: Floats, step: float) -> None
         row = net.junction_row + junction
         for pipe in range(len(net.inertance)):
             gain = net.head_gain[junction, pipe]
-            _add_scaled(state, row, gain, work.unbalanced, pipe)
+            _add_scaled(state, row, gain, state, net.unbalanced_row + pipe)
             for turbine in range(len(net.governor)):
                 weight = gain * net.inertance[pipe] * net.share[pipe, turbine] * per_second
                 if weight != 0.0:
@@ -328,7 +337,7 @@ def _governed_flows(net: Layout, work: Work, state: Floats, m: int, elapsed: flo
             return
 
 
-@kernel
+@inlined
 def _pipe_flow(net: Layout, work: Work, state: Floats, pipe: int, m: int) -> tuple[float, float]:
     """A pipe's flow, and how much the turbines have changed it since the step began."""
     flow, change = work.stage[pipe, m], 0.0

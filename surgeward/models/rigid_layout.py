@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from surgeward.models.jit import Floats, Ints
-from surgeward.models.network import Network, Tank
+from surgeward.models.network import Governor, Network, Tank
 from surgeward.models.rigid_kernels import TAILWATER, Layout
 
 
@@ -34,6 +34,16 @@ def lay_out(network: Network) -> Layout:
     for matrix in (head_gain, share, projector):
         matrix[np.abs(matrix) < 1e-12] = 0.0  # the kernels skip exact zeros
 
+    columns = _columns(pipe_outflow)
+    unbalanced_row = inertia_row + int(columns.max(initial=-1)) + 1
+    slopes = np.zeros((len(pipes) + len(tanks), unbalanced_row + len(pipes)))
+    slopes[: len(pipes), unbalanced_row:] = projector / inertance
+    sources, sinks = np.append(pipe_source, turbine_source), np.append(pipe_sink, turbine_sink)
+    slopes[len(pipes) :, pipe_row:friction_row] = -outflow_matrix(
+        range(tank_row, junction_row), sources, sinks
+    )
+    terms = [np.argsort(slope == 0, kind="stable")[: max(2, np.count_nonzero(slope))] for slope in slopes]
+
     stacks = [list(_slices(tank)) for tank in tanks]
     slices = np.array([part for stack in stacks for part in stack]).reshape(-1, 4).T.copy()
     return Layout(
@@ -43,7 +53,8 @@ def lay_out(network: Network) -> Layout:
         turbine_row=turbine_row,
         friction_row=friction_row,
         area_row=area_row,
-        inertia_row=inertia_row + _columns(pipe_outflow),
+        unbalanced_row=unbalanced_row,
+        inertia_row=inertia_row + columns,
         pipe_source=pipe_source,
         pipe_sink=pipe_sink,
         inertance=inertance,
@@ -51,12 +62,16 @@ def lay_out(network: Network) -> Layout:
         mobility=np.ascontiguousarray(projector / inertance),
         share=np.ascontiguousarray(share),
         head_gain=np.ascontiguousarray(head_gain),
+        first_term=_ints(accumulate(map(len, terms), initial=0)),
+        term_row=_ints(row for rows in terms for row in rows),
+        term_weight=_floats(slope[row] for slope, rows in zip(slopes, terms, strict=True) for row in rows),
         turbine_source=turbine_source,
         turbine_sink=turbine_sink,
         tailwater=_floats(unit.tailwater for unit in turbines),
         rated_flow=_floats(unit.rated_flow for unit in turbines),
         rated_head=_floats(unit.rated_head for unit in turbines),
         governor=_ints(unit.governor for unit in turbines),
+        any_governed=any(unit.governor is not Governor.FLOW for unit in turbines),
         first_slice=_ints(accumulate(map(len, stacks), initial=0)),
         slice_level=slices[0],
         slice_volume=slices[1],

@@ -54,7 +54,7 @@ class Simulation:
         if not tag.measures or self._plant.variables[tag.measures].switch:
             return Instrument(Linear(), tag.noise or 0.0, 0.0, random)
         variable, to_variable = self._plant.variables[tag.measures], self._to_variable[name]
-        from_si = Linear(1 / to_variable.gain, to_variable.inverse(0.0))
+        from_si = to_variable.reversed()
         span = next(part.span(variable.original) for part in self.parts if variable.original in part.truth())
         noise = tag.noise or _DEFAULT_NOISE * span * abs(from_si.gain)
         return Instrument(from_si, noise, random.uniform(*_LAGS), random)

@@ -104,8 +104,7 @@ class Waterway:
             self.state = self.model.run(
                 self.state, np.array([0.0, elapsed]), loads, self._step, keep=False
             ).end
-            breach = self.model.first_breach(np.zeros(1), self.state.T)
-            self._failure = breach.what if breach else ""
+            self._failure = self.model.out_of_range(self.state[:, 0])
 
     def truth(self) -> Mapping[str, float]:
         model = self.model

@@ -62,9 +62,11 @@ class Estimator:
         self._steady_noise[model.reservoirs] = _RESERVOIR_DRIFT**2
         acceleration = _HEAD_ERROR * self.scale[0] / model.layout.inertance
         self._steady_noise[model.pipes] = acceleration**2 * _ERROR_LIFE
+        self._steady_noise[self._factors] = 2 * self._prior[self._factors] ** 2 / _FACTOR_LIFE
         self._steady_noise[self._rates] = (_RATE_DRIFT * self._rated) ** 2
-        self._nudges = np.hstack([np.zeros((len(self.scale), 1)), np.diag(_NUDGE * self.scale)])
-        self._work = np.empty((2, len(self.scale)))
+        self._nudges = _NUDGE * self.scale
+        self._nudged = np.hstack([np.zeros((len(self.scale), 1)), np.diag(self._nudges)])
+        self._work = np.empty((2, len(self.scale) + 1, len(self.scale)))
         self._learn = np.ones_like(self.scale)
         # A penstock's inertia shows only in a flow's noisy derivative, which would bias it low.
         self._learn[model.geometry] = 0.0
@@ -135,29 +137,25 @@ class Estimator:
     def predict(self, elapsed: float) -> None:
         """Step the model, and with it one nudged member per row, whose differences are the Jacobian."""
         model, rates, factors = self._model, self._rates, self._factors
-        noise = self._steady_noise + (_SLOPE_ERROR * self._slope) ** 2 * _ERROR_LIFE
-        missed_flow = _SKEW * np.abs(self.mean[rates]).sum()
-        self._areas = model.areas_at(self.mean)
-        noise[model.tanks] += (missed_flow / self._areas) ** 2 * _ERROR_LIFE
-        noise[factors] = 2 * self._prior[factors] ** 2 / _FACTOR_LIFE
-        self.covariance.flat[:: len(noise) + 1] += noise * elapsed
-
         self._age += elapsed
-        self.jolt *= math.exp(-elapsed / _ERROR_LIFE)
-        ramping = _INERTIA_HEAD_ERROR * np.abs(self._head_per_rate @ self.mean[rates])
-        self.jolt[model.junctions] = np.maximum(self.jolt[model.junctions], ramping)
-        members = self.mean[:, None] + self._nudges
-        members[rates] *= math.exp(-elapsed / _ERROR_LIFE / 2)
-        members[factors] = 1 + (members[factors] - 1) * math.exp(-elapsed / _FACTOR_LIFE)
-        flows = np.array([members[model.turbines], members[model.turbines] + members[rates] * elapsed])
-        loads = flows / self._rated[:, None]
-        members[: model.size] = model.run(
-            members[: model.size], np.array([0.0, elapsed]), loads, keep=False
-        ).end
+        self._areas = model.areas_at(self.mean)
+        if model.network.junctions:
+            ramping = _INERTIA_HEAD_ERROR * np.abs(self._head_per_rate @ self.mean[rates])
+            self.jolt *= math.exp(-elapsed / _ERROR_LIFE)
+            self.jolt[model.junctions] = np.maximum(self.jolt[model.junctions], ramping)
+        slope_error = _SLOPE_ERROR * np.abs(self._slope)
+        slope_error[model.tanks] += _SKEW * sum(map(abs, self.mean[rates].tolist())) / self._areas
+        noise = self._steady_noise + slope_error**2 * _ERROR_LIFE
 
-        jacobian = (members[:, 1:] - members[:, :1]) / (_NUDGE * self.scale)
-        covariance = jacobian @ self.covariance @ jacobian.T
-        self.covariance = 0.5 * (covariance + covariance.T)
+        members = self.mean[:, None] + self._nudged
+        members[rates] *= math.exp(-elapsed / _ERROR_LIFE / 2)
+        members[factors] += (1 - members[factors]) * (elapsed / _FACTOR_LIFE)
+        flows = np.array([members[model.turbines], members[model.turbines] + members[rates] * elapsed])
+        step = model.run(
+            members[: model.size], np.array([0.0, elapsed]), flows / self._rated[:, None], keep=False
+        )
+        members[: model.size] = step.end
+        kalman.propagate(self.covariance, members, self._nudges, noise * elapsed, self._work)
         if elapsed > 0:
             self._slope = (members[:, 0] - self.mean) / elapsed
             self._slope[model.junctions] = 0.0  # their jumps say nothing of the next step

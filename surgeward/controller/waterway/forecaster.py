@@ -154,9 +154,7 @@ class Forecaster:
             if measure:  # an opening or a power, which no row holds
                 courses[name] = courses_of(times, self.model.read(name, trace)[:, None])[0]
             elif variable.same_as:
-                courses[name] = rows[row].scaled(
-                    1 / variable.to_original.gain, variable.to_original.inverse(0.0)
-                )
+                courses[name] = rows[row].scaled(variable.to_original.reversed())
             else:
                 courses[name] = rows[row]
         breach = self.model.first_breach(times, trace[..., 0])

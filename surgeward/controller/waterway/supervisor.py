@@ -63,6 +63,7 @@ class WaterwaySupervisor:
 
     def warm_up(self) -> None:
         estimator = self._tracker.estimator  # building it has run the model's kernels
+        estimator.predict(0.0)
         estimator.correct(0, float(estimator.mean[0]), 1e12, 0.0)
         self._forecaster.trip(np.repeat(self._model.nominal()[:, None], 2, axis=1))
 
@@ -77,8 +78,7 @@ class WaterwaySupervisor:
         ):
             unit.observe(inputs, load if running else None, rate if running else 0.0, now)
 
-        breach = model.first_breach(np.zeros(1), state[None, :]) if running else None
-        self._out_of_range = breach.what if breach else ""
+        self._out_of_range = model.out_of_range(state) if running else ""
         unsettled = "" if tracker.estimator.settled else _LOCKING_ON
         self._doubt = tracker.missing or self._out_of_range or tracker.mismatch or unsettled
         just_started = tracker.started_at is None or (unsettled and now - tracker.started_at < LOCK_ON)

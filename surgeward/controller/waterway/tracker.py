@@ -100,9 +100,7 @@ class Tracker:
         found, self.implausible = {}, {}
         model, scale = self._model, self.estimator.scale
         for each in self._instruments:
-            for sample in inputs.samples(each.variable):
-                if sample.tag != each.tag:
-                    continue
+            if sample := inputs.sample(each.tag):
                 if each.row < model.pipes.start:
                     apart = min(abs(sample.value - pool.level) for pool in model.network.reservoirs)
                     plausible = apart < 10 * scale[each.row] + 1000
