@@ -10,7 +10,7 @@ import numpy as np
 from surgeward.config.plant import Plant
 from surgeward.controller.alarms import Alarm, State
 from surgeward.controller.forecast import HOLD, Pace
-from surgeward.controller.loading import SAME_LOAD
+from surgeward.controller.load_limit import SAME_LOAD
 from surgeward.controller.scan import Controller, Inbox, Result
 from surgeward.history.recording import Record, Recording
 from surgeward.models.jit import Floats
@@ -53,6 +53,12 @@ class _Made:
 class Replay:
     def __init__(self, plant: Plant, recording: Recording, lead: float) -> None:
         self._plant, self._recording, self._lead = plant, recording, lead
+        self._pace = Pace(
+            max(FORECAST_INTERVAL, plant.scan),
+            least_horizon=2 * lead + recording.row_interval(),
+            permissives=False,
+            longest_scan=recording.row_interval(),
+        )
         self._measures = {name: tag.measures for name, tag in plant.tags.items() if tag.measures}
         self._to_tag = {
             name: plant.variables[variable].to_original.then(plant.to_variable(plant.tags[name]).reversed())
@@ -73,8 +79,7 @@ class Replay:
 
     def __iter__(self) -> Iterator[tuple[Record, dict[str, float | None]]]:
         """Each row, with the forecasts of it that were made `lead` seconds or just over before it."""
-        pace = Pace(max(FORECAST_INTERVAL, self._plant.scan), least_horizon=2 * self._lead, permissives=False)
-        controller = Controller(self._plant, 0.0, pace=pace)
+        controller = Controller(self._plant, 0.0, pace=self._pace)
         readings: dict[str, Reading] = {}
         inbox, origin = Inbox(), None
         for record in self._recording:
@@ -132,5 +137,5 @@ class Replay:
         time += 1e-6
         while len(self._made) > 1 and self._made[1].at <= time:
             self._made.popleft()
-        oldest = time - max(self._lead / 2, 2 * max(FORECAST_INTERVAL, self._plant.scan))
+        oldest = time - max(self._lead / 2, self._pace.max_age / 2)
         return self._made[0] if self._made and oldest <= self._made[0].at <= time else None

@@ -4,9 +4,9 @@ import asyncio
 import logging
 import secrets
 import time
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, asynccontextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -53,14 +53,15 @@ class Service:
         self._jobs: dict[str, Future[Outlook]] = {}
         self._arrived: list[Command] = []
         self._waiting: dict[int, asyncio.Future[CommandEvent]] = {}
+        self._scanning = False
         self._command_ids = count(1)
         self._counts: dict[str, float] = dict.fromkeys(_COUNTERS, 0.0)
 
-    @asynccontextmanager
-    async def history(self) -> AsyncIterator[None]:
+    @contextmanager
+    def history(self) -> Iterator[None]:
         """Keep the history open. On leaving, everything that was scanned is on the disk."""
         with ExitStack() as closing:
-            self.store = Store(self._data)
+            self.store = Store(self._data, simulated=self.simulated)
             closing.callback(self._close_history)
             if self.plant.influxdb:
                 from surgeward.history.influx import Forwarder
@@ -80,13 +81,21 @@ class Service:
 
     async def run(self) -> None:
         """Scan until cancelled. A scan that fails ends the service, and so its heartbeat."""
-        self.store.add([self._recorder.note(time.monotonic(), "start", f"Surgeward {__version__}")])
+        self.store.add(
+            [
+                self._recorder.note(
+                    time.monotonic(), "start", f"Surgeward {__version__}" + ", simulated" * self.simulated
+                )
+            ]
+        )
+        self._scanning = True
         try:
             async with asyncio.TaskGroup() as tasks:
                 for link in self._links.values():
                     tasks.create_task(link.run())
                 await self._scan_for_ever()
         finally:
+            self._scanning = False
             self._worker.shutdown(cancel_futures=True)
             now = time.monotonic()
             abandoned = self._controller.stop(now)
@@ -126,6 +135,7 @@ class Service:
         image = Image(
             {name: reading for link in every_link for name, reading in link.readings.items()},
             {link.name: link.error for link in every_link if link.error},
+            {link.name: link.poll_time for link in every_link},
         )
         inbox = Inbox(
             commands=self._arrived,
@@ -171,9 +181,17 @@ class Service:
 
     async def command(self, action: Action, target: str, value: float | None, user: str) -> CommandEvent:
         command = Command(next(self._command_ids), action, target, value, user)
+        outcome: asyncio.Future[CommandEvent] = asyncio.get_running_loop().create_future()
+        self._waiting[command.id] = outcome
+        if not self._scanning:
+            self._report(
+                CommandEvent(command, Progress.REFUSED, time.monotonic(), "Surgeward is not scanning")
+            )
+            return await outcome
         self._arrived.append(command)
-        self._waiting[command.id] = asyncio.get_running_loop().create_future()
-        return await self._waiting[command.id]
+        if target in self.plant.variables and self.plant.variables[target].emergency:
+            self._scan()  # a stop does not wait for the next one
+        return await outcome
 
     @property
     def healthy(self) -> bool:

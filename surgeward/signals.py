@@ -35,6 +35,8 @@ class Image:
 
     readings: Mapping[str, Reading]
     dead_links: Mapping[str, str] = field(default_factory=dict)
+    poll_times: Mapping[str, float] = field(default_factory=dict)
+    """How long each device takes to read, which may be longer than a scan."""
 
 
 @dataclass(frozen=True, slots=True)

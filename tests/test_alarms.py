@@ -30,6 +30,18 @@ def test_forecast_alarm_gives_the_time_to_go_before_the_measured_one():
     assert loop.now == approx(due, abs=2)
 
 
+def test_forecast_alarm_outlasts_the_gauge_that_it_came_from():
+    loop = ClosedLoop(example(LOW_LIMIT))
+    loop.run(8)
+    loop.simulation.trip()
+    loop.run(3)
+    loop.simulation.fail("tank_level", Fault.DEAD)
+    loop.run(30)
+    assert listed(loop)["shaft.level.high_forecast"].active
+    loop.run(80)
+    assert not listed(loop)["shaft.level.high_forecast"].active
+
+
 def test_measured_alarm_stays_while_its_instrument_is_dead():
     loop = ClosedLoop(example(("max_level = 94.0", "max_level = 85.0")))
     loop.run(2)

@@ -154,6 +154,18 @@ def test_failed_replay_leaves_its_input_and_an_earlier_result_alone(cli, tmp_pat
     assert {path.name for path in tmp_path.iterdir()} == {"log.csv", "out.csv"}
 
 
+def test_sparse_log_raises_no_alarm(cli, tmp_path, trip_log):
+    (tmp_path / "log.csv").write_text("\n".join([trip_log[0], *trip_log[51::5]]))
+    status, out, _ = cli("replay", "surge-tank", "log.csv")
+    assert (status, "Alarms raised: 0" in out, "tank_level" in out) == (0, True, True)
+
+
+def test_check_fails_a_plant_that_cannot_carry_its_rated_load(cli, tmp_path):
+    (tmp_path / "plant.toml").write_text(shaft(tailwater=100))
+    status, _, err = cli("check", "plant.toml")
+    assert (status, "at rated load, unit has no head left" in err) == (1, True)
+
+
 def test_replay_names_the_column_that_it_lacks(cli, tmp_path, trip_log):
     (tmp_path / "log.csv").write_text("\n".join(line.rpartition(",")[0] for line in islice(trip_log, 99)))
     status, _, err = cli("replay", "surge-tank", "log.csv")

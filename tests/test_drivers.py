@@ -70,7 +70,7 @@ class Device:
 
     def __init__(self, registers):
         self.registers, self.requests, self.answer_writes, self.short = registers, [], True, False
-        self._writers = []
+        self._writers, self.on_request = [], lambda: None
 
     async def start(self, port=0):
         self._server = await asyncio.start_server(self._serve, "127.0.0.1", port)
@@ -93,6 +93,7 @@ class Device:
     def _answer(self, request):
         function, start, count = struct.unpack(">BHH", request[:5])
         self.requests.append((function, start, count))
+        self.on_request()
         if function == 16:
             self.registers |= dict(enumerate(struct.unpack(f">{count}H", request[6:]), start))
             return self.answer_writes and request[:5]
@@ -193,9 +194,9 @@ SETPOINT = 'address = "holding:0", type = "float32", order = "CDAB", scale = 0.5
 
 async def test_unanswered_write_is_sent_once_and_those_behind_it_never(device):
     device.answer_writes = False
-    async with running(modbus(device.port, a=SETPOINT)) as link:
+    async with running(modbus(device.port, a=SETPOINT, b='address = "holding:4"')) as link:
         link.write(Write("a", 1.0, time.monotonic()))
-        link.write(Write("a", 3.0, time.monotonic()))
+        link.write(Write("b", 3.0, time.monotonic()))
         await until(link, lambda: link.error)
         link.write(Write("a", 4.0, time.monotonic()))
         await until(link, lambda: not link.error)
@@ -204,9 +205,23 @@ async def test_unanswered_write_is_sent_once_and_those_behind_it_never(device):
     assert (device.registers[0], device.registers[1]) == (0, 0x4000)
 
 
+async def test_write_does_not_wait_for_the_rest_of_a_poll(device):
+    device.registers |= dict.fromkeys(range(10, 100, 10), 1)
+    scattered = {f"r{address}": f'address = "input:{address}"' for address in range(10, 100, 10)}
+    async with running(modbus(device.port, a=SETPOINT, **scattered)) as link:
+        device.requests.clear()
+        device.on_request = lambda: (
+            len(device.requests) == 2 and link.write(Write("a", 1.0, time.monotonic()))
+        )
+        await until(link, lambda: True)
+        assert [function for function, *_ in device.requests] == [3, 4, 16] + [4] * 8
+        assert link.readings["r10"].at < link.readings["r90"].at
+
+
 async def test_write_that_waited_too_long_or_does_not_fit_is_not_sent(device):
     async with running(modbus(device.port, a=SETPOINT)) as link:
         link.write(Write("a", 1.0, time.monotonic() - 5))
+        await until(link, lambda: True)
         link.write(Write("a", 1e39, time.monotonic()))
         await until(link, lambda: True)
         slow, large = (failure.reason for failure in link.take_failures())

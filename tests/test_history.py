@@ -80,6 +80,22 @@ def test_newer_foreign_or_damaged_store_is_refused_and_left_alone(tmp_path):
         assert path.read_bytes() == before
 
 
+def test_second_service_on_one_folder_is_refused(history):
+    with pytest.raises(InputError, match="another Surgeward is using it"):
+        Store(history.path.parent)
+
+
+def test_demos_rows_never_pass_for_a_real_plants(tmp_path, influx):
+    with closing(Store(tmp_path / "mixed", simulated=True)) as demo:
+        demo.add(samples(5))
+    with closing(Store(tmp_path / "mixed")) as real, forwarder(real, influx.url) as sender:
+        keep(real, samples(1, start=5))
+        sender.forward()
+    assert [row["value"] for row in influx.query("SELECT value FROM sample")] == [5]
+    with pytest.raises(InputError, match="a real plant's history"):
+        Store(tmp_path / "mixed", simulated=True)
+
+
 def test_full_disk_is_reported_and_rows_wait_for_room(history):
     history._connection.execute("PRAGMA max_page_count = 1")
     keep(history, samples(5000))

@@ -9,7 +9,7 @@ from pytest import approx
 from surgeward.controller.commands import Progress
 from surgeward.controller.permissive import first_safe_window, largest_safe_share
 from surgeward.simulator.closed_loop import ClosedLoop
-from tests.support.plants import RATED, at_load, example
+from tests.support.plants import RATED, at_load, example, with_penstock
 from tests.support.truth import TrueShaft
 
 
@@ -76,6 +76,18 @@ def test_written_limit_holds_back_a_setpoint_from_elsewhere(loop):
         levels.append(loop.simulation.truth()["shaft.level"])
     assert min(levels) > 80
     assert loop.simulation.truth()["unit.flow"] == approx(RATED)
+
+
+def test_junction_limit_is_judged_with_the_closures_surge_or_not_at_all():
+    timed = ClosedLoop(with_penstock("max_head = 97"))
+    untimed = ClosedLoop(with_penstock("max_head = 97", ('trip_time = "6 s"', "")))
+    for loop in (timed, untimed):
+        loop.run(8)
+    inlet = timed.result.statuses["shaft"].outlook.cases["trip"].courses["inlet.head"]
+    assert inlet.highest.value == approx(87.5 + 100 / (9.81 * 20) * RATED / 6, abs=0.5)
+    assert timed.command("unit.flow", 45).progress is Progress.CONFIRMED
+    assert "without turbines.unit.trip_time" in untimed.command("unit.flow", 45).reason
+    assert "leave out the closure's surge" in untimed.result.statuses["shaft"].outlook.cases["trip"].warning
 
 
 def test_two_units_cannot_both_spend_the_same_margin():

@@ -184,6 +184,33 @@ def test_two_tanks_are_forecast_from_the_inlet_pressure_alone():
     assert "upper_tank.mismatch" not in {alarm.condition.id for alarm in loop.result.alarms}
 
 
+def test_ungauged_tailwater_does_not_keep_the_estimator_from_settling():
+    tailrace = """
+[reservoirs.river]
+level = 0
+[junctions.draft]
+[pipes.tailrace]
+from = "draft"
+to = "river"
+length = 20
+area = 40
+friction = 0.01
+"""
+    loop = ClosedLoop(example(("tailwater = 0", 'to = "draft"'), extra=tailrace))
+    loop.run(10)
+    assert not status(loop).doubt
+
+
+def test_narrow_shaft_between_chambers_settles_and_raises_no_false_alarm():
+    loop = ClosedLoop(example(("area = 314", "area = [[83, 900], [83, 30], [90, 30], [90, 900]]")))
+    run_quickly(loop, 20)
+    assert not status(loop).doubt
+    loop.simulation.trip()
+    for _ in range(6):
+        run_quickly(loop, 10)
+        assert not [alarm for alarm in loop.result.alarms if "level" in alarm.condition.id]
+
+
 def test_covariance_stays_sound_through_two_days_of_steady_running():
     loop = ClosedLoop(example(('"100 ms"', '"10 s"')), control=False)
     loop.forecasting = False

@@ -104,6 +104,15 @@ def test_stale_value_is_bad_and_has_no_number():
     assert "last value 86.31" in stale.reason
 
 
+def test_slow_devices_values_are_stale_after_three_of_its_own_polls():
+    image = Image({"tank_level": Reading(86.31, Quality.GOOD, 0.0)}, poll_times={"plc": 2.0})
+    controller = Controller(load("surge-tank"), 0.0)
+    assert [controller.scan(image, Inbox(), now).readings["tank_level"].value for now in (6.9, 7.1)] == [
+        86.31,
+        None,
+    ]
+
+
 def test_command_lost_with_its_link_fails_and_is_never_replayed(loop):
     loop.cut.add("governor")
     assert loop.command("unit.flow", 40).progress is Progress.FAILED
@@ -137,6 +146,87 @@ def test_decrease_supersedes_an_increase_that_is_still_being_checked():
     assert [write.value for write in written(loop, "load_setpoint")] == [0]
 
 
+def test_refused_increase_does_not_cancel_a_decrease_from_the_same_scan():
+    loop = ClosedLoop(at_load(0.8, ("max_level = 94.0", "max_level = 91.0")))
+    loop.run(8)
+    decrease, increase = loop.submit("unit.flow", 60), loop.submit("unit.flow", RATED)
+    loop.run(2)
+    assert [loop.outcome(each).progress for each in (decrease, increase)] == ["confirmed", "refused"]
+
+
+def misread(loop, gain):
+    """The flow meter is wrong, and says that it is good."""
+    read = loop.simulation.read
+    loop.simulation.read = lambda: read() | {"unit_flow": gain * read()["unit_flow"]}
+
+
+NO_SETPOINT = ('drives = "unit.flow"\nfallback = "hold"', "")
+
+
+@pytest.mark.parametrize("changes", [(), (NO_SETPOINT,)], ids=["setpoint", "limit alone"])
+@pytest.mark.parametrize("gain", [0, 0.95, 1.06])
+@pytest.mark.parametrize("forecasting", [True, False])
+def test_wrong_meter_moves_no_load(changes, gain, forecasting):
+    loop = ClosedLoop(at_load(0.8, *changes))
+    loop.run(8)
+    loop.forecasting = forecasting
+    misread(loop, gain)
+    loop.run(40)
+    assert loop.simulation.truth()["unit.flow"] == approx(0.8 * RATED, abs=0.2)
+
+
+@pytest.mark.parametrize("forecasting", [True, False])
+def test_meter_that_reads_high_does_not_ratchet_the_limit(forecasting):
+    loop = ClosedLoop(at_load(0.6, ("max_level = 94.0", "max_level = 91.0")))
+    loop.forecasting = forecasting
+    misread(loop, 1.06)
+    loop.run(25)
+    loop.simulation.write("load_setpoint", RATED)
+    loop.run(30)
+    assert loop.simulation.truth()["unit.flow"] == approx(0.6 * RATED)
+
+
+def test_unit_above_its_rated_point_is_left_there_and_can_be_lowered():
+    loop = ClosedLoop(load("surge-tank"), actual=example(("rated_flow = 81.7", "rated_flow = 88")))
+    loop.run(15)
+    assert loop.simulation.truth()["unit.flow"] == approx(88)
+    assert loop.command("unit.flow", 85).progress is Progress.CONFIRMED
+
+
+def test_limit_still_comes_down_while_the_selector_cannot_be_read(loop):
+    loop.simulation.fail("remote", Fault.DEAD)
+    loop.simulation.trip()
+    loop.run(30)
+    assert loop.result.mode is Mode.BLIND
+    assert loop.simulation.outputs["unit.flow_limit"] < 50
+
+
+def test_coarse_limit_register_neither_stalls_the_slow_ramp_nor_trims_the_load():
+    coarse = ('"holding:1"\ntype = "float32"', '"holding:1"\nscale = 4')
+    loop = ClosedLoop(at_load(0.3, coarse, ('"600 s"', '"30 s"')))
+    loop.simulation.write("load_limit", 28)
+    loop.forecasting = False
+    loop.run(35)
+    assert loop.simulation.truth()["unit.flow"] == approx(0.3 * RATED)
+    loop.command("unit.flow", RATED)
+    loop.run(100)
+    assert loop.simulation.truth()["unit.flow"] / RATED == approx(0.3 + 100 / 300, abs=0.06)
+
+
+def test_fallback_allows_no_increase_while_a_level_is_past_its_limit():
+    loop = ClosedLoop(at_load(0.6, ("min_level = 80.0", "min_level = 88.0"), ('"600 s"', '"10 s"')))
+    loop.forecasting = False
+    loop.run(30)
+    assert loop.command("unit.flow", 70).progress is Progress.REFUSED
+
+
+def test_increase_whose_forecast_never_comes_does_not_slip_through_on_the_fallback():
+    loop = ClosedLoop(at_load(0, ('"600 s"', '"1 s"')))
+    loop.run(8)
+    loop.forecasting = False
+    assert "forecast was lost while checking" in loop.command("unit.flow", RATED).reason
+
+
 def test_decrease_needs_no_forecast_instrument_or_heartbeat(loop):
     loop.cut.add("plc")
     loop.simulation.fail("unit_flow", Fault.DEAD)
@@ -155,8 +245,7 @@ def test_limit_never_pulls_the_load_down_even_when_that_load_is_unsafe():
 
 
 def test_noise_does_not_ratchet_a_limit_that_a_dispatcher_presses_against():
-    no_setpoint = ('drives = "unit.flow"\nfallback = "hold"', "")
-    loop = ClosedLoop(at_load(0.8, ("max_level = 94.0", "max_level = 91.0"), no_setpoint))
+    loop = ClosedLoop(at_load(0.8, ("max_level = 94.0", "max_level = 91.0"), NO_SETPOINT))
     loop.simulation.set_locally("unit.flow", RATED)
     loop.run(120)
     assert loop.simulation.truth()["unit.flow"] == approx(0.8 * RATED)

@@ -77,7 +77,7 @@ def test_service_started_before_its_plant_finds_it_controls_it_and_outlives_it(p
     assert "Traceback" not in service.output + simulator.output
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_stop_signal_loses_no_sample_here_or_in_influxdb(processes, tmp_path, how):
     influx = Influx(processes, tmp_path).start()
     influx.query("CREATE DATABASE plant")
@@ -160,7 +160,7 @@ def test_site_with_tags_alone_or_components_alone_runs(processes, tmp_path):
     processes.simulator("tags.toml")
     service = processes.service("run", "tags.toml")
     eventually(lambda: service.get("/api/tags")["tags"]["a"]["quality"] == "good")
-    assert processes.service("run", "bare.toml").get("/api/forecasts")["forecasts"] == {
+    assert processes.service("run", "bare.toml", "--data", "other").get("/api/forecasts")["forecasts"] == {
         "hold": {},
         "trip": {},
     }

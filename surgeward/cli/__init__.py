@@ -8,30 +8,40 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from surgeward.cli.lifetime import stop_signals
 from surgeward.cli.parser import build_parser
 from surgeward.errors import InputError, RunError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no reason to fail
-        sys.stdout.reconfigure(errors="backslashreplace")
-    logging.basicConfig(format="%(asctime)s %(message)s", level=logging.WARNING)
-    logging.getLogger("surgeward").setLevel(logging.INFO)
-    for library in ("pymodbus", "asyncua"):  # their troubles reach the user as bad quality, in our words
-        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    _set_up_output()
     # The matrices are tiny, and a pool of spinning threads would only take a core from the scan.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in stop_signals():
+        signal.signal(number, signal.default_int_handler)
     try:
         status: int = import_module(f"surgeward.cli.{args.command}").run(args)
         sys.stdout.flush()
     except (InputError, RunError) as error:
         print(error, file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, RuntimeError) as error:
+        if not isinstance(error.__cause__ or error, KeyboardInterrupt):  # an interrupted import may wrap it
+            raise
         return 0 if args.command in ("demo", "run", "sim") else 1
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     return status
+
+
+def _set_up_output() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the terminal cannot show is no reason to fail
+        sys.stdout.reconfigure(errors="backslashreplace")
+    logging.basicConfig(format="%(asctime)s %(message)s", level=logging.WARNING)
+    logging.getLogger("surgeward").setLevel(logging.INFO)
+    # What troubles the protocol libraries, a garbled reply included, reaches the user as bad quality.
+    for library in ("pymodbus", "asyncua"):
+        logging.getLogger(library).setLevel(logging.CRITICAL + 1)
+    logging.getLogger("asyncio").addFilter(lambda record: "data_received" not in record.getMessage())

@@ -6,7 +6,7 @@ from collections import Counter
 from surgeward.config.checks import control_problems
 from surgeward.config.loader import load
 from surgeward.config.plant import plant_type_modules
-from surgeward.errors import InputError
+from surgeward.errors import InputError, RunError
 
 
 def run(args: Namespace) -> int:
@@ -15,8 +15,8 @@ def run(args: Namespace) -> int:
         lines = [
             line for module in plant_type_modules("surgeward.studies") for line in module.describe(plant)
         ]
-    except InputError as error:
-        raise InputError(f"{args.plant}: {error}") from None
+    except (InputError, RunError) as error:
+        raise type(error)(f"{args.plant}: {error}") from None
     counts = Counter(table for table, _ in plant.components())
     counts.update(devices=len(plant.devices), tags=len(plant.tags), studies=len(plant.studies))
     print(f"{plant.name} is valid ({', '.join(f'{table}: {count}' for table, count in counts.items())})")

@@ -7,6 +7,13 @@ from contextlib import suppress
 from typing import Any
 
 
+def stop_signals() -> list[signal.Signals]:
+    """A closed terminal is one too, unless the command runs under nohup."""
+    hang_up = getattr(signal, "SIGHUP", None)
+    heeded = [hang_up] if hang_up and signal.getsignal(hang_up) is not signal.SIG_IGN else []
+    return [signal.SIGINT, signal.SIGTERM, *heeded]
+
+
 def run_until_stopped(main: Coroutine[Any, Any, None]) -> int:
     async def supervised() -> None:
         loop, task = asyncio.get_running_loop(), asyncio.create_task(main)
@@ -15,7 +22,7 @@ def run_until_stopped(main: Coroutine[Any, Any, None]) -> int:
             if not task.cancelling():  # a second signal must not interrupt the saving of the history
                 task.cancel()
 
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in stop_signals():
             signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop))
         with suppress(asyncio.CancelledError):
             await task

@@ -29,7 +29,8 @@ def refuse_to_overwrite(target: Path | None, *inputs: Path) -> None:
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """An existing file is replaced only by a complete one."""
     special = path.exists() and not path.is_file()  # such as a pipe
-    draft = path if special else path.with_name(f".{path.name}.{os.getpid()}.part")
+    target = path.resolve()  # through any link
+    draft = path if special else target.with_name(f".{target.name}.{os.getpid()}.part")
     try:
         with draft.open("w", newline="", encoding="utf-8") as file:
             writer = csv.writer(file, lineterminator="\n")
@@ -37,7 +38,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]
             writer.writerow(f"'{name}" if name.lstrip()[:1] in "=+-@" else name for name in header)
             writer.writerows(rows)
         if not special:
-            draft.replace(path)
+            draft.replace(target)
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror}") from None
     finally:

@@ -46,7 +46,8 @@ def run(args: Namespace) -> int:
         why = (
             f"the log has no column for {', '.join(absent)}" if absent else "; ".join(replay.doubts.values())
         )
-        raise RunError(f"{args.recording}: nothing could be forecast: {why}")
+        rows_apart = f"rows {recording.row_interval():g} s apart"
+        raise RunError(f"{args.recording}: nothing could be forecast from {rows_apart}: {why}")
     return 0
 
 

@@ -40,10 +40,11 @@ async def serve(
     token, port = chosen or secrets.token_urlsafe(24), listener.getsockname()[1]
     service = Service(plant, data, control=control, simulated=bool(simulator))
     app = create_app(service, Access(token, port), simulator)
-    async with service.history(), server.serving(app, listener):
-        address = f"http://{server.HOST}:{port}"
-        doing = ("controlling" if control else "watching") + (" a simulated" if simulator else "")
-        print(f"Surgeward is {doing} {plant.name} at {address}")
-        shown = f"${TOKEN_VARIABLE}" if chosen else quote(token)  # a lasting secret stays out of the logs
-        print(f"To give commands, open {address}/sign-in?token={shown}\nCtrl-C stops it.", flush=True)
-        await service.run()
+    address = f"http://{server.HOST}:{port}"
+    doing = ("controlling" if control else "watching") + (" the simulated plant" if simulator else "")
+    shown = f"${TOKEN_VARIABLE}" if chosen else quote(token)  # a lasting secret stays out of the logs
+    with service.history():
+        async with server.serving(app, listener):
+            print(f'Surgeward is {doing} "{plant.name}" at {address}')
+            print(f"To give commands, open {address}/sign-in?token={shown}\nCtrl-C stops it.", flush=True)
+            await service.run()

@@ -1,7 +1,7 @@
 """What can be wrong between the tables of a plant file, each being right in itself."""
 
 import re
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 from itertools import pairwise
 
 from surgeward.config.devices import ModbusDevice, Tag
@@ -14,14 +14,17 @@ MAX_TAGS = 20_000
 MAX_NAME = 128
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
+Broken = dict[tuple[str, str], object]
+"""By table and name, the entries that were left out for errors of their own, as they were written."""
 
-def problems(plant: Plant, broken: Set[tuple[str, str]]) -> Iterator[Problem]:
-    """`broken` holds the table and name of each entry that was left out for errors of its own."""
+
+def problems(plant: Plant, broken: Broken) -> Iterator[Problem]:
     components = {name for table, name in broken if table not in ("devices", "tags", "studies")}
     if len(plant.tags) > MAX_TAGS:
         yield Problem(("tags",), f"a site may have at most {MAX_TAGS} tags")
         return
     yield from _names(plant)
+    yield from _references_of_broken(plant, broken)
     yield from plant.problems(components)
     for name, tag in plant.tags.items():
         if ("devices", tag.device) not in broken:
@@ -85,6 +88,18 @@ def _names(plant: Plant) -> Iterator[Problem]:
             yield Problem((table,), f"the name {name[:40]!r} must be 1 to {MAX_NAME} printable characters")
     if _CONTROL.search(plant.name):
         yield Problem(("name",), "must be one line of printable characters")
+
+
+def _references_of_broken(plant: Plant, broken: Broken) -> Iterator[Problem]:
+    components = [name for _, name in plant.components()]
+    known = {"device": [*plant.devices], "from": components, "to": components}
+    known |= {"measures": [*plant.variables], "drives": [*plant.variables]}
+    unchecked = {name for _, name in broken}
+    for key, entry in broken.items():
+        for field, names in known.items():
+            name = entry.get(field) if isinstance(entry, dict) else None
+            if isinstance(name, str) and name not in names and name.partition(".")[0] not in unchecked:
+                yield Problem((*key, field), f"there is no `{name}`; {nearest(name, names)}")
 
 
 def _tag_on_device(plant: Plant, name: str, tag: Tag) -> Iterator[Problem]:

@@ -24,6 +24,13 @@ class ModbusDevice(Table):
     unit_id: StrictInt = Field(1, ge=0, le=255)
     timeout: Duration = 1.0
 
+    @field_validator("host")
+    @classmethod
+    def _is_host_alone(cls, host: str) -> str:
+        if host.count(":") == 1 or re.search(r"[\s/]", host):
+            raise ValueError("expected a name or an IP address alone; the port has its own key")
+        return host
+
     @property
     def where(self) -> str:
         return f"{self.host}:{self.port}, unit {self.unit_id}"
@@ -129,7 +136,24 @@ class Tag(Table):
                 raise ValueError(f"{self.address} as {self.data_type} runs past the last address, 65535")
             if self.drives and self.address.table in ("discrete", "input"):
                 raise ValueError(f"{self.address} is read-only, so it cannot be an output")
+            if "int" in self.data_type:
+                self._check_invalid_codes()
         return self
+
+    def _check_invalid_codes(self) -> None:
+        """A code that the type cannot hold would never match, so "no data" would read as good."""
+        least, most = self.integer_range
+        for code in self.invalid:
+            if not least <= code <= most:
+                same_bits = int(code - least) % (most - least + 1) + least
+                raise ValueError(
+                    f"{self.data_type} cannot hold the `invalid` code {code}; it reads as {same_bits}"
+                )
+
+    @property
+    def integer_range(self) -> tuple[int, int]:
+        span = 1 << 16 * self.width
+        return (0, span - 1) if self.data_type.startswith("u") else (-span // 2, span // 2 - 1)
 
     @property
     def data_type(self) -> DataType:

@@ -54,7 +54,7 @@ def parse(text: str, source: str = "plant file", *, control: bool = False) -> Pl
 def _validate(data: dict[str, Any]) -> tuple[Plant, list[Problem]]:
     """Set aside whatever is wrong until the rest is valid, so that it too can be checked."""
     problems: list[Problem] = []
-    broken: set[tuple[str, str]] = set()
+    broken: checks.Broken = {}
     while True:
         try:
             plant = Plant.model_validate(data)
@@ -78,9 +78,7 @@ def _is_entry(key: tuple[str | int, ...]) -> bool:
     return len(key) > 1 and Plant.model_fields[str(key[0])].default_factory is dict
 
 
-def _set_aside(
-    data: dict[str, Any], key: tuple[str | int, ...], *, whole_entry: bool
-) -> set[tuple[str, str]]:
+def _set_aside(data: dict[str, Any], key: tuple[str | int, ...], *, whole_entry: bool) -> checks.Broken:
     """Remove a key, and return the entries that went with it."""
     parent: Any = data
     for part in key[:-1]:
@@ -89,8 +87,8 @@ def _set_aside(
     if key == ("format",):
         data["format"] = FORMAT
     if len(key) == 1 and isinstance(removed, dict):
-        return {(str(key[0]), name) for name in removed}
-    return {(str(key[0]), str(key[1]))} if whole_entry and len(key) == 2 else set()
+        return {(str(key[0]), name): None for name in removed}
+    return {(str(key[0]), str(key[1])): removed} if whole_entry and len(key) == 2 else {}
 
 
 def _report(source: str, problems: Iterable[Problem]) -> str:

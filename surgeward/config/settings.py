@@ -30,7 +30,7 @@ class Simulator(Table):
 class Study(Table):
     duration: Duration
     solver: Literal["rigid"] = "rigid"
-    step: Duration | None = None
+    step: Duration | None = Field(None, ge=1e-9)
     set: dict[str, object] = Field(default_factory=dict)
 
     @field_validator("set", mode="before")

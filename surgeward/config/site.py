@@ -61,9 +61,6 @@ class Site(Table):
     def tags_on(self, device: str) -> dict[str, Tag]:
         return {name: tag for name, tag in self.tags.items() if tag.device == device}
 
-    def stale_after(self, tag: Tag) -> float:
-        return 3 * self.scan + self.devices[tag.device].timeout
-
     def unit_of(self, tag: Tag) -> str | None:
         return tag.unit or (self.variables[tag.variable].unit or None if tag.variable else None)
 

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pint
 
 _NUMBER = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*", re.DOTALL)
+_TRADE_NAMES = {"cfs": "ft^3/s", "gpm": "gallon/minute", "masl": "m"}
 _FACTOR = r"(?:[^\W\d]|[%°]){1,30}(?:(?:\^|\*\*)?-?\d)?"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?:\s*[*/·]\s*|\s+){_FACTOR}){{0,5}}")  # pint would evaluate any expression
 
@@ -48,6 +49,8 @@ def conversion(unit: str, si: str) -> Linear:
     """The map from `unit` to `si`. Raises ValueError if they measure different things."""
     if unit == si:
         return Linear()
+    if unit in _TRADE_NAMES:
+        return conversion(_TRADE_NAMES[unit], si)
     try:
         if not _UNIT.fullmatch(unit):
             raise ValueError(unit)

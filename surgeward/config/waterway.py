@@ -136,6 +136,12 @@ class WaterwaySite(Site):
         )
         return self.turbines[turbine].governor or next(driven, "flow")
 
+    def missing_strokes(self, turbine: str) -> list[str]:
+        """The times without which the head at a turbine's junction has no bound."""
+        unit = self.turbines[turbine]
+        at_junction = unit.source in self.junctions or unit.sink in self.junctions
+        return [key for key in ("load_time", "trip_time") if at_junction and not getattr(unit, key)]
+
     def list_variables(self) -> Iterator[Variable]:
         yield from super().list_variables()
         for name in self.reservoirs:
@@ -206,7 +212,12 @@ class WaterwaySite(Site):
 
     def control_problems(self) -> Iterator[Problem]:
         yield from super().control_problems()
+        limited = any(
+            node.min_head is not None or node.max_head is not None for node in self.junctions.values()
+        )
         for name, turbine in self.turbines.items():
+            for key in self.missing_strokes(name) if limited else ():
+                yield Problem(("turbines", name, key), "required for control, to judge a junction's limits")
             setpoint = f"{name}.{self.governor_of(name)}"
             if f"{setpoint}_limit" in self.outputs:
                 for key in ("slow_ramp", "restart_delay"):

@@ -24,6 +24,7 @@ class Kind(Enum):
     OUT_OF_RANGE = Rule("high", 1, 5, "Judge the plant by its instruments alone: the model does not apply.")
     SECOND_WRITER = Rule("high", 0, 0, "Find and stop the other program that writes the heartbeat.")
     OUTPUT_STUCK = Rule("medium", 3, 2, "Check that the PLC accepts writes to this tag.")
+    OFF_SETPOINT = Rule("medium", 10, 5, "Check the meter. If the unit is at rest, set its setpoint to 0.")
     LINK_DOWN = Rule("medium", 1, 2, "Check the device, its address and the network.")
     BAD_DATA = Rule("medium", 1, 3, "Check the instrument, its wiring and its address.")
     MISMATCH = Rule("medium", 0, 5, "Check the instrument; then compare the plant file with the plant.")

@@ -68,6 +68,12 @@ class Authority:
         self._own_beats.append(self._beat)
         return float(self._beat)
 
+    def may_drive(self, *, lowering: bool) -> bool:
+        """While the heartbeat tells the PLC that its limits are looked after, they must still come down."""
+        return self.mode is Mode.CONTROLLING or (
+            lowering and self.mode is Mode.BLIND and bool(self._own_beats)
+        )
+
     def _watch_for_others(self, beat: int, now: float) -> None:
         if self._listen_until is None:
             self._listen_until = now + self.watchdog

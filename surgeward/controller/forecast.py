@@ -21,11 +21,13 @@ class Pace:
     interval: float
     least_horizon: float = 0.0
     permissives: bool = True
+    longest_scan: float = 0.0
+    """Where scans may be further apart than forecasts, as in a replay."""
 
     @property
     def max_age(self) -> float:
         """A forecast older than this counts as missing."""
-        return max(3.0, 4 * self.interval)
+        return max(3.0, 4 * self.interval, 4 * self.longest_scan)
 
 
 class Extreme(NamedTuple):

@@ -1,6 +1,6 @@
 """The one route to the plant's outputs. It checks mode, range, interlocks and forecast."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from surgeward.config.plant import Plant
@@ -38,7 +38,7 @@ class Traffic:
     conditions: list[Condition] = field(default_factory=list)
 
 
-@dataclass
+@dataclass(eq=False)
 class _Open:
     command: Command
     since: float
@@ -50,7 +50,7 @@ class Gate:
     def __init__(self, plant: Plant, inputs: Inputs, authority: Authority, supervisors: Iterable[Supervisor]):
         self._plant, self._inputs, self._authority = plant, inputs, authority
         self._owner = {setpoint: owner for owner in supervisors for setpoint in owner.setpoints}
-        self._open: dict[str, _Open] = {}
+        self._open: list[_Open] = []
         self._driven: dict[str, Write] = {}
         self._traffic = Traffic()
         self._now = 0.0
@@ -61,22 +61,27 @@ class Gate:
         """Start a scan: move each open command on, the new ones included."""
         self._traffic, self._now = Traffic(), now
         failed = {failure.write: failure.reason for failure in failures}
+        waiting = [entry for entry in self._open if not entry.write]
         for command in commands:
-            entry = _Open(command, now)
+            self._open.append(entry := _Open(command, now))
             if why := self._malformed(command):
                 self._say(entry, Progress.REFUSED, why)
-                continue
-            if earlier := self._open.get(command.target):
-                self._say(earlier, Progress.EXPIRED, f"superseded by command {command.id}")
-            self._open[command.target] = entry
-        stops = [entry for target, entry in self._open.items() if self._plant.variables[target].emergency]
-        for entry in stops:
-            self._advance_stop(entry)
-        for entry in [entry for entry in self._open.values() if entry not in stops]:
-            if entry.write:
+            else:  # commands of the same scan each get their turn, so that none cancels a decrease
+                self._supersede(entry, waiting)
+        stops = [entry for entry in self._open if self._plant.variables[entry.command.target].emergency]
+        for entry in [*stops, *(entry for entry in self._open if entry not in stops)]:
+            if entry in stops:
+                self._advance_stop(entry)
+            elif entry.write:
                 self._await_read_back(entry, entry.write, failed.get(entry.write))
             else:
                 self._check(entry, stopping=bool(stops))
+
+    def _supersede(self, entry: _Open, among: Container[_Open]) -> None:
+        """End the earlier commands to the same target."""
+        for earlier in self._open[: self._open.index(entry)]:
+            if earlier.command.target == entry.command.target and earlier in among:
+                self._say(earlier, Progress.EXPIRED, f"superseded by command {entry.command.id}")
 
     def finish(self, outputs: Mapping[str, float], heartbeat: float | None) -> Traffic:
         """End a scan: bring the supervisors' outputs to their values, and add the heartbeat last."""
@@ -89,7 +94,7 @@ class Gate:
     def abandon(self, now: float) -> list[CommandEvent]:
         """End every open command, because the service is stopping."""
         reason = "Surgeward stopped before the outcome was known"
-        return [CommandEvent(entry.command, Progress.EXPIRED, now, reason) for entry in self._open.values()]
+        return [CommandEvent(entry.command, Progress.EXPIRED, now, reason) for entry in self._open]
 
     def _malformed(self, command: Command) -> str | None:
         variables, target = self._plant.variables, command.target
@@ -99,7 +104,10 @@ class Gate:
         variable = variables[target]
         if variable.emergency:
             return None if command.value in (None, 1) else "a stop is reset at the plant, not from here"
-        if command.value is None or not 0 <= command.value <= variable.full_scale:
+        held = self._inputs.read_back(target)  # a unit may be running above its rated point
+        if command.value is None or not 0 <= command.value <= max(
+            variable.full_scale, held.value if held else 0
+        ):
             return f"{target} takes a value from 0 to {variable.full_scale:g} {variable.unit}".rstrip()
         return None
 
@@ -118,6 +126,7 @@ class Gate:
             self._say(entry, Progress.FAILED if entry.write else Progress.REFUSED, f"{why}; {HARD_WIRED}")
         else:
             if not entry.write or self._now - entry.write.at >= _STOP_REPEAT:
+                self._supersede(entry, self._open)
                 entry.write = self._send(self._write(target, 1.0))
             trouble = ""
             if not self._inputs.read_back(target) or self._now - entry.since > _READ_BACK_TIME:
@@ -132,6 +141,7 @@ class Gate:
             self._say(entry, Progress.REFUSED, verdict.reason, verdict)
         elif not isinstance(verdict, Wait):
             assert command.value is not None
+            self._supersede(entry, self._open)
             self._owner[command.target].commit(command, self._now)
             entry.write = self._send(self._write(command.target, command.value))
             self._say(entry, Progress.SENT)
@@ -163,7 +173,7 @@ class Gate:
             self._say(entry, Progress.CONFIRMED)
         elif failure:
             self._say(entry, Progress.FAILED, f"{failure}; it will not be sent again")
-        elif self._now - write.at > _READ_BACK_TIME + self._plant.stale_after(self._plant.tags[write.tag]):
+        elif self._now - write.at > _READ_BACK_TIME + self._inputs.stale_after(write.tag):
             value = self._inputs.readings[write.tag].value
             found = self._inputs.fault(write.tag) if value is None else f"{write.tag} reads {value:g}"
             self._say(
@@ -179,7 +189,11 @@ class Gate:
                 self._traffic.events.append(OutputEvent(write, sent=False))
             return
         held = self._inputs.read_back(variable)
-        if self._authority.mode is not Mode.CONTROLLING or not held or self._holds(variable, value):
+        if (
+            not held
+            or not self._authority.may_drive(lowering=value < held.value)
+            or self._holds(variable, value)
+        ):
             self._driven.pop(variable, None)
             return
         if last and not self._holds(variable, self._inputs.to_variable[last.tag](last.value)):
@@ -212,5 +226,5 @@ class Gate:
         if entry.said != (progress, reason):
             entry.said = (progress, reason)
             self._traffic.events.append(CommandEvent(entry.command, progress, self._now, reason, refusal))
-        if progress.final and self._open.get(entry.command.target) is entry:
-            del self._open[entry.command.target]
+        if progress.final:
+            self._open.remove(entry)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from surgeward.config.plant import Plant
 from surgeward.signals import Image, Quality, Reading
 
+_STALE_POLLS = 3
+
 
 class Sample(NamedTuple):
     """A good reading of a variable, in SI."""
@@ -18,19 +20,27 @@ class Sample(NamedTuple):
 class Inputs:
     def __init__(self, plant: Plant) -> None:
         self._plant = plant
-        self._stale_after = {name: plant.stale_after(tag) for name, tag in plant.tags.items()}
+        self._stale_after: Mapping[str, float] = {}
         self.to_variable = {name: plant.to_variable(tag) for name, tag in plant.tags.items() if tag.variable}
         self.readings: Mapping[str, Reading] = {}
 
     def take(self, image: Image, now: float) -> None:
         readings = {}
-        for name, stale_after in self._stale_after.items():
+        self._stale_after = {
+            name: _STALE_POLLS * max(self._plant.scan, image.poll_times.get(name, 0.0)) + device.timeout
+            for name, device in self._plant.devices.items()
+        }
+        for name, tag in self._plant.tags.items():
+            stale_after = self._stale_after[tag.device]
             reading = image.readings.get(name) or Reading.bad(now, "not read yet")
             if reading.quality is not Quality.BAD and now - reading.at > stale_after:
-                reason = f"no reading for {stale_after:g} s; last value {reading.value:g}"
+                reason = f"no reading for {stale_after:.3g} s; last value {reading.value:g}"
                 reading = Reading.bad(reading.at + stale_after, reason)
             readings[name] = reading
         self.readings = readings
+
+    def stale_after(self, tag: str) -> float:
+        return self._stale_after[self._plant.tags[tag].device]
 
     def samples(self, variable: str) -> list[Sample]:
         """The good readings of a measured variable."""

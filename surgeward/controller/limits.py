@@ -1,7 +1,8 @@
 """Finds measured and forecast values beyond a variable's limits."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,11 +26,14 @@ class Limit:
     def excess(self, value: float) -> float:
         return self.sign * (value - self.value)
 
-    def describe(self, value: float) -> str:
+    def worst_excess(self, inputs: Inputs) -> float:
+        """Of the good instruments on this variable; NaN if there is none."""
+        return max((self.excess(each.value) for each in inputs.samples(self.variable.name)), default=math.nan)
+
+    def describe(self, excess: float) -> str:
         unit, side = self.variable.unit, "above" if self.sign > 0 else "below"
-        return (
-            f"{value:.2f} {unit}, {self.excess(value):.2f} {unit} {side} its limit of {self.value:g} {unit}"
-        )
+        value = self.value + self.sign * excess
+        return f"{value:.2f} {unit}, {excess:.2f} {unit} {side} its limit of {self.value:g} {unit}"
 
     @property
     def verb(self) -> str:
@@ -52,36 +56,50 @@ class MeasuredLimits:
     def conditions(self, inputs: Inputs) -> list[Condition]:
         """A value that was beyond its limit when its instruments failed stays so: unknown is not safe."""
         for index, limit in enumerate(self._limits):
-            name = limit.variable.name
-            worst = max((sample.value for sample in inputs.samples(name)), key=limit.excess, default=None)
-            if worst is None:
-                continue
-            if limit.excess(worst) > 0:
-                self._beyond[index] = Condition(limit.kind(), name, f"{name} is at {limit.describe(worst)}")
-            elif limit.excess(worst) < -DEADBAND:
+            name, excess = limit.variable.name, limit.worst_excess(inputs)
+            if excess > 0:
+                self._beyond[index] = Condition(limit.kind(), name, f"{name} is at {limit.describe(excess)}")
+            elif excess < -DEADBAND:
                 self._beyond.pop(index, None)
         return list(self._beyond.values())
 
 
-def forecast_conditions(outlook: Outlook, limits: Iterable[Limit]) -> Iterator[Condition]:
-    """A limit counts as reached when the edge of the band reaches it."""
-    for limit in limits:
-        name = limit.variable.name
-        for case_name, suffix in ((HOLD, "_FORECAST"), (TRIP, "_ON_TRIP")):
-            case = outlook.cases[case_name]
-            if name not in case.courses:
-                break
-            course = case.courses[name]
-            excess = limit.sign * (course.best - limit.value) + course.band
-            if excess.max() <= 0:
-                continue
-            first = int((excess > 0).argmax())
-            around = slice(max(first - 1, 0), first + 1)
-            to_go = float(np.interp(0.0, excess[around], case.times[around]))
-            reach = f"{limit.verb} to {limit.describe(limit.value + limit.sign * excess.max())}"
-            if case_name == HOLD:
-                message = f"{name} reaches its limit in {to_go:.0f} s, and may {reach}"
-                yield Condition(limit.kind(suffix), name, message, due=outlook.at + to_go)
-            else:
-                yield Condition(limit.kind(suffix), name, f"after a trip now, {name} may {reach}")
-            break  # what will happen anyway outranks what a trip would do
+class ForecastLimits:
+    """A limit counts as reached when the band of the forecast's extreme reaches it."""
+
+    def __init__(self, limits: Sequence[Limit], memory: float) -> None:
+        self._limits, self._memory = limits, memory
+        self._found: list[Condition] = []
+        self._at = -math.inf
+
+    def update(self, outlook: Outlook) -> None:
+        # What will happen anyway outranks what a trip would do.
+        found = (_reached(limit, outlook, HOLD) or _reached(limit, outlook, TRIP) for limit in self._limits)
+        self._found, self._at = list(filter(None, found)), outlook.at
+
+    def conditions(self, now: float, max_age: float) -> Iterator[Condition]:
+        """The water does not stop because the forecast has: a warning stands until its time is well past."""
+        for each in self._found:
+            if now - self._at <= max_age:
+                yield each
+            elif each.due is not None and now < each.due + self._memory:
+                yield replace(
+                    each, message=f"{each.subject} was heading past its limit when the forecast was lost"
+                )
+
+
+def _reached(limit: Limit, outlook: Outlook, case_name: str) -> Condition | None:
+    name, case = limit.variable.name, outlook.cases[case_name]
+    course = case.courses[name]
+    extreme = course.highest if limit.sign > 0 else course.lowest
+    if (excess := limit.excess(extreme.value) + extreme.band) <= 0:
+        return None
+    reach = f"{limit.verb} to {limit.describe(excess)}"
+    if case_name == TRIP:
+        return Condition(limit.kind("_ON_TRIP"), name, f"after a trip now, {name} may {reach}")
+    edge = limit.sign * (course.best - limit.value) + course.band
+    first = int((edge > 0).argmax() if edge.max() > 0 else edge.argmax())
+    around = slice(max(first - 1, 0), first + 1)
+    to_go = float(np.interp(0.0, edge[around], case.times[around]))
+    message = f"{name} reaches its limit in {to_go:.0f} s, and may {reach}"
+    return Condition(limit.kind("_FORECAST"), name, message, due=outlook.at + to_go)

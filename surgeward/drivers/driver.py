@@ -1,5 +1,6 @@
 """What a protocol must offer. A driver serves one connection; `Link` makes a new one after any failure."""
 
+from collections.abc import AsyncGenerator
 from typing import NamedTuple, Protocol
 
 from surgeward.signals import Quality
@@ -30,8 +31,8 @@ class Driver(Protocol):
 
     async def connect(self) -> None: ...
 
-    async def read(self) -> dict[str, Raw]:
-        """Every tag of the device."""
+    def read(self) -> AsyncGenerator[dict[str, Raw]]:
+        """Every tag of the device, one request at a time. A write may come between two requests."""
 
     async def write(self, tag: str, raw: float) -> None:
         """Send once, and never retry."""

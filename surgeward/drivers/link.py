@@ -5,9 +5,8 @@ import logging
 import math
 import os
 import time
-from collections import deque
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from typing import Any
 
 from surgeward.config.devices import Device, ModbusDevice, Tag
@@ -32,9 +31,11 @@ class Link:
         """Why the link is down, if it is."""
         self.polled = asyncio.Event()
         """Set when the poll last asked for has ended, one way or the other."""
+        self.poll_time = 0.0
+        """How long a poll takes."""
         self._up = False
         self._wake = asyncio.Event()
-        self._writes: deque[Write] = deque()
+        self._writes: dict[str, Write] = {}  # by tag: a newer value replaces one that has not gone out
         self._failures: list[WriteFailure] = []
 
     def poll(self) -> None:
@@ -45,7 +46,7 @@ class Link:
 
     def write(self, write: Write) -> None:
         if self._up:
-            self._writes.append(write)
+            self._writes[write.tag] = write
             self._wake.set()
         else:
             self._failures.append(WriteFailure(write, self.error or f"{self.name} is not connected yet"))
@@ -77,26 +78,36 @@ class Link:
         while not _cancelled():
             await self._wake.wait()
             self._wake.clear()
-            while self._writes:
-                await self._send(driver, self._writes[0])
-                self._writes.popleft()
+            await self._send_writes(driver)
             if not self.polled.is_set():
                 await self._read(driver)
 
-    async def _send(self, driver: Driver, write: Write) -> None:
-        try:
-            if time.monotonic() - write.at > self._write_life:
-                raise WriteRefused("the link was too slow to send it in time")
-            await driver.write(write.tag, self._tags[write.tag].scaling.inverse(write.value))
-        except WriteRefused as refusal:
-            self._failures.append(WriteFailure(write, f"{write.tag}: {refusal}"))
+    async def _send_writes(self, driver: Driver) -> None:
+        while write := next(iter(self._writes.values()), None):
+            try:
+                if time.monotonic() - write.at > self._write_life:
+                    raise WriteRefused("the link was too slow to send it in time")
+                await driver.write(write.tag, self._tags[write.tag].scaling.inverse(write.value))
+            except WriteRefused as refusal:
+                self._failures.append(WriteFailure(write, f"{write.tag}: {refusal}"))
+            if self._writes[write.tag] is write:
+                del self._writes[write.tag]
 
     async def _read(self, driver: Driver) -> None:
-        asked_at = time.monotonic()  # so that a reading later than a write shows that write's effect
-        values = await driver.read()
-        self.readings = {name: to_reading(self._tags[name], raw, asked_at) for name, raw in values.items()}
+        """A reading bears the time of its request, so one that is later than a write shows its effect."""
+        began = asked_at = time.monotonic()
+        readings = self.readings if self._up else {}  # a new connection must first get through a whole poll
+        async with aclosing(driver.read()) as replies:
+            async for values in replies:
+                readings.update(
+                    {tag: to_reading(self._tags[tag], raw, asked_at) for tag, raw in values.items()}
+                )
+                await self._send_writes(driver)  # a stop must not wait for the rest of a slow poll
+                asked_at = time.monotonic()
+                self.poll_time = max(self.poll_time, asked_at - began)
         if self.error:
             log.info("%s: connected", self.name)
+        self.readings, self.poll_time = readings, asked_at - began
         self._up, self.error = True, ""
         self.polled.set()
 
@@ -107,7 +118,8 @@ class Link:
             self.readings = dict.fromkeys(self._tags, Reading.bad(time.monotonic(), message))
         self._up, self.error = False, message
         self._failures += [
-            WriteFailure(write, f"{message}, so the write may not have arrived") for write in self._writes
+            WriteFailure(write, f"{message}, so the write may not have arrived")
+            for write in self._writes.values()
         ]
         self._writes.clear()
         self.polled.set()
@@ -141,7 +153,7 @@ def _same_float32(value: float, sentinel: float) -> bool:
 
 def _cause(error: BaseException, timeout: float) -> str:
     if isinstance(error, TimeoutError) or isinstance(error.__cause__, TimeoutError):
-        return f"no reply within {timeout:g} s"
+        return f"no valid reply within {timeout:g} s"
     if isinstance(error, OSError) and (error.errno or 0) > 0:
         return os.strerror(error.errno or 0).lower()
     return str(error) or type(error).__name__

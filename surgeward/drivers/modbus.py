@@ -1,10 +1,10 @@
 """The Modbus TCP client."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
 from dataclasses import dataclass
 
 from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ModbusException, ModbusIOException
+from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
 from surgeward.config.devices import Address, ModbusDevice, Tag
@@ -69,8 +69,7 @@ class ModbusDriver:
         if not await self._client.connect():
             raise LinkError("cannot connect")
 
-    async def read(self) -> dict[str, Raw]:
-        values: dict[str, Raw] = {}
+    async def read(self) -> AsyncGenerator[dict[str, Raw]]:
         waiting, done = self._blocks[::-1], []
         while waiting:
             block = waiting.pop()
@@ -81,9 +80,8 @@ class ModbusDriver:
                 waiting += self._halves(block)  # so that a hole in the map spoils only its own tag
             else:
                 done.append(block)
-                values |= self._decode(block, reply)
+                yield self._decode(block, reply)
         self._blocks = done
-        return values
 
     async def write(self, tag: str, raw: float) -> None:
         spec = self._tags[tag]
@@ -110,10 +108,12 @@ class ModbusDriver:
     ) -> ModbusPDU:
         try:
             reply = await send(*args, device_id=self._device.unit_id, **options)
-        except ModbusIOException:
-            raise TimeoutError from None
         except ModbusException:
-            raise LinkError("the connection was closed") from None
+            if self._client.connected:
+                raise TimeoutError from None
+            raise LinkError("the device closed the connection, or sent a garbled reply") from None
+        if not reply.transaction_id:  # pymodbus lets this one through as an answer to anything
+            raise LinkError("a reply carries the wrong transaction id")
         if reply.isError() and reply.exception_code in _GATEWAY_EXCEPTIONS:
             raise LinkError("the gateway cannot reach this unit")
         return reply

@@ -1,7 +1,7 @@
 """The OPC UA client: polled, and without security."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import AsyncGenerator, Mapping
 from contextlib import suppress
 
 from asyncua import Client, ua
@@ -50,22 +50,20 @@ class OpcUaDriver:
     async def connect(self) -> None:
         await self._client.connect()
 
-    async def read(self) -> dict[str, Raw]:
-        values = {}
+    async def read(self) -> AsyncGenerator[dict[str, Raw]]:
         if len(self._ids) < len(self._nodes):  # a server may add a namespace after it starts
             namespaces = await self._client.get_namespace_array()
             for name, node in self._nodes.items():
                 if (found := node_id(node, namespaces)) is None:
-                    values[name] = Raw.bad(f"the server has no namespace {node.namespace}")
+                    yield {name: Raw.bad(f"the server has no namespace {node.namespace}")}
                 else:
                     self._ids[name] = found
         names = list(self._ids)
         for start in range(0, len(names), _NODES_PER_READ):
             batch = names[start : start + _NODES_PER_READ]
             nodes = [self._client.get_node(self._ids[name]) for name in batch]
-            for name, data in zip(batch, await self._client.read_attributes(nodes), strict=True):
-                values[name] = self._raw(name, data)
-        return values
+            replies = await self._client.read_attributes(nodes)
+            yield {name: self._raw(name, data) for name, data in zip(batch, replies, strict=True)}
 
     def _raw(self, name: str, data: ua.DataValue) -> Raw:
         status = data.StatusCode or ua.StatusCode()

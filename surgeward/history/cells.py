@@ -17,7 +17,7 @@ _PLAIN = re.compile(r"-?\d{1,20}(?:\.\d*)?")
 _NUMERIC = re.compile(r"[-+]?[\d., ]*\d[\d.,]*(?:[eE][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([., ])\d{3})+")
 _DAY_AND_MONTH = re.compile(r"(\d{1,2})([-/.])(\d{1,2})\2(\d{2,4})\b")
-_DATE_WITHOUT_COLON = re.compile(r"\d{8}T\d{6}\S*|\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
+_DATE_WITHOUT_COLON = re.compile(r"\d{8}T\d{6}\S*|(?:19|20)\d{12}|\d{1,4}([-/.])\d{1,2}\1\d{1,4}")
 _ANY_DAY = datetime(2000, 1, 1)  # noqa: DTZ001 (a log's own zone is not known)
 
 
@@ -73,8 +73,10 @@ def timestamp(cell: str, order: DateOrder) -> float | None:
     """Seconds since 1970, or None if the cell is no date or time. Without a zone, it is taken as UTC."""
     if ":" not in cell and not _DATE_WITHOUT_COLON.fullmatch(cell):
         return None
+    if re.fullmatch(r"\d\d?:\d\d[.,]\d+", cell):
+        raise ValueError(f'"{cell}" has lost its hours, as a spreadsheet shows times; save them in full')
     try:
-        moment = datetime.fromisoformat(cell)
+        moment = datetime.fromisoformat(f"{cell[:8]}T{cell[8:]}" if cell.isdecimal() else cell)
     except ValueError:
         try:
             with warnings.catch_warnings(action="ignore"):  # of zone names that it does not know

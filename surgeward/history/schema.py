@@ -1,11 +1,14 @@
 """The history's SQLite format. Rows are only ever appended, so a step of the clock overwrites nothing."""
 
+import logging
 import sqlite3
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import NamedTuple
 
 from surgeward.errors import InputError
 
+log = logging.getLogger(__name__)
 FILE_NAME = "history.sqlite"
 APPLICATION_ID = 0x53574844
 MIGRATIONS = (
@@ -25,6 +28,7 @@ MIGRATIONS = (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         time INTEGER NOT NULL, kind TEXT NOT NULL, subject TEXT NOT NULL, detail TEXT NOT NULL
     );
+    CREATE TABLE origin (simulated INTEGER NOT NULL);
     CREATE TABLE forwarded (source TEXT PRIMARY KEY, last_id INTEGER NOT NULL);
     """,
 )
@@ -67,29 +71,59 @@ def connect(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(path, timeout=2, check_same_thread=False)
 
 
-def create_or_upgrade(folder: Path) -> Path:
-    path = folder / FILE_NAME
-    connection = None
+def lock(folder: Path) -> sqlite3.Connection:
+    """Hold the folder until the result is closed. SQLite's lock is portable, and ends with the process."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        connection = connect(path)
-        (version,) = connection.execute("PRAGMA user_version").fetchone()
-        (application,) = connection.execute("PRAGMA application_id").fetchone()
-        if application != APPLICATION_ID and connection.execute("SELECT 1 FROM sqlite_schema").fetchone():
-            raise InputError(f"{path}: this database is not a Surgeward history")
-        if version > len(MIGRATIONS):
-            raise InputError(
-                f"{path}: format {version} needs a newer Surgeward; this one reads {len(MIGRATIONS)}"
-            )
-        connection.execute("PRAGMA journal_mode = WAL")
-        for number, script in enumerate(MIGRATIONS[version:], version + 1):
-            stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {number};"
-            connection.executescript(f"BEGIN; {script} {stamp} COMMIT;")
-    except OSError as error:
-        raise InputError(f"{folder}: cannot keep the history here: {error.strerror}") from None
+        holder = sqlite3.connect(folder / "lock", timeout=0, check_same_thread=False)
+    except (OSError, sqlite3.Error) as error:
+        raise InputError(
+            f"{folder}: cannot keep the history here: {getattr(error, 'strerror', error)}"
+        ) from None
+    try:
+        holder.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
     except sqlite3.Error as error:
-        raise InputError(f"{path}: cannot open the history: {error}") from None
-    finally:
-        if connection:
-            connection.close()
-    return path
+        holder.close()
+        why = "another Surgeward is using it" if error.sqlite_errorcode == sqlite3.SQLITE_BUSY else error
+        raise InputError(f"{folder}: {why}; choose another folder with --data") from None
+    return holder
+
+
+def open_store(path: Path, *, simulated: bool) -> sqlite3.Connection:
+    """Create or upgrade a store."""
+    with ExitStack() as on_failure:
+        try:
+            connection = on_failure.enter_context(closing(connect(path)))
+            _upgrade(connection, path)
+            _declare_origin(connection, path, simulated=simulated)
+        except sqlite3.Error as error:
+            raise InputError(f"{path}: cannot open the history: {error}") from None
+        on_failure.pop_all()
+    return connection
+
+
+def _upgrade(connection: sqlite3.Connection, path: Path) -> None:
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    (application,) = connection.execute("PRAGMA application_id").fetchone()
+    if application != APPLICATION_ID and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        raise InputError(f"{path}: this database is not a Surgeward history")
+    if version > len(MIGRATIONS):
+        raise InputError(
+            f"{path}: format {version} needs a newer Surgeward; this one reads {len(MIGRATIONS)}"
+        )
+    connection.execute("PRAGMA journal_mode = WAL")
+    for number, script in enumerate(MIGRATIONS[version:], version + 1):
+        stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {number};"
+        connection.executescript(f"BEGIN; {script} {stamp} COMMIT;")
+
+
+def _declare_origin(connection: sqlite3.Connection, path: Path, *, simulated: bool) -> None:
+    """The demo's rows must never pass for a real plant's."""
+    (was_simulated,) = connection.execute("SELECT simulated FROM origin").fetchone() or (simulated,)
+    if simulated and not was_simulated:
+        raise InputError(f"{path} is a real plant's history; give the demo another folder with --data")
+    with connection:
+        if was_simulated and not simulated:
+            log.warning("%s starts with a demo's rows. They stay there, and will not go to InfluxDB.", path)
+            connection.execute("REPLACE INTO forwarded SELECT name, seq FROM sqlite_sequence")
+        connection.execute("REPLACE INTO origin (rowid, simulated) VALUES (1, ?)", (simulated,))

@@ -4,7 +4,7 @@ import sqlite3
 import threading
 from collections import deque
 from collections.abc import Iterable, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 from surgeward.errors import RunError
@@ -16,12 +16,15 @@ COMMIT_INTERVAL = 0.5
 
 
 class Store:
-    def __init__(self, folder: Path) -> None:
-        self.path = schema.create_or_upgrade(folder)
+    def __init__(self, folder: Path, *, simulated: bool = False) -> None:
+        self.path = folder / schema.FILE_NAME
+        with ExitStack() as held:
+            held.enter_context(closing(schema.lock(folder)))
+            self._connection = held.enter_context(closing(schema.open_store(self.path, simulated=simulated)))
+            self._held = held.pop_all()
         self.error = ""
         """Why rows are not reaching the disk, if they are not."""
         self.dropped = 0
-        self._connection = schema.connect(self.path)
         self._queue: deque[Row] = deque()
         self._closing = threading.Event()
         self._writer = threading.Thread(target=self._write_until_closed, name="history", daemon=True)
@@ -59,7 +62,7 @@ class Store:
         if self._writer.is_alive():
             self._writer.join()
         self.flush()
-        self._connection.close()
+        self._held.close()
         if self._queue:
             raise RunError(f"{self.error}; {len(self._queue)} rows of history could not be saved")
 

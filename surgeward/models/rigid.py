@@ -1,12 +1,13 @@
 """The rigid-column model of a waterway: mass oscillation without water hammer."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from surgeward.models import rigid_kernels, steady_kernel
 from surgeward.models.constants import VAPOUR_HEAD
@@ -120,6 +121,14 @@ class RigidModel:
             if unit.governor is not Governor.FLOW:
                 loads[index] *= self.load_per_flow(state, index, unit.governor) * unit.rated_flow
         return loads
+
+    def joined_by_pipes(self, rows: Collection[int]) -> NDArray[np.bool_]:
+        """For each node and pipe, whether water joins it to one of these rows without passing a turbine."""
+        net, joined = self.layout, np.isin(np.arange(self.pipes.stop), list(rows))
+        for _ in self.network.pipes:
+            for pipe, ends in enumerate(zip(net.pipe_source, net.pipe_sink, strict=True), self.pipes.start):
+                joined[[pipe, *ends]] = joined[[pipe, *ends]].any()
+        return joined
 
     def periods(self, areas: Floats) -> Floats:
         """The frictionless natural periods with these plan areas, slowest first."""

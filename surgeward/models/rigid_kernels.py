@@ -268,7 +268,7 @@ def _junction_heads(net: Layout, work: Work, state: Floats, step: float) -> None
                         state[row, m] -= weight * state[net.inertia_row[pipe], m] * change
 
 
-@kernel
+@inlined
 def turbine_law(
     net: Layout, turbine: int, load: float, flow: float, net_head: float, settled_head: float
 ) -> tuple[float, float, float, float]:
@@ -282,7 +282,7 @@ def turbine_law(
         return flow - load * rated_flow, 1.0, 0.0, 0.0
     opening = load
     if net.governor[turbine] == _SET_POWER:
-        if settled_head > 0.0 and load <= (settled_head / rated_head) ** 1.5:
+        if settled_head > 0.0 and load**2 <= (settled_head / rated_head) ** 3:
             wanted = load * rated_flow * rated_head / settled_head
             return flow - wanted, 1.0, 0.0, wanted / settled_head
         opening = 1.0
@@ -295,7 +295,7 @@ def turbine_law(
     )
 
 
-@kernel
+@inlined
 def _governed_flows(net: Layout, work: Work, state: Floats, m: int, elapsed: float) -> None:
     """Solve one member's turbine flows by Newton's method.
 
@@ -333,7 +333,7 @@ def _governed_flows(net: Layout, work: Work, state: Floats, m: int, elapsed: flo
         for turbine in range(turbines):
             state[net.turbine_row + turbine, m] -= work.residual[turbine]
             largest = max(largest, abs(work.residual[turbine]) / net.rated_flow[turbine])
-        if largest < 1e-11:
+        if largest < 1e-8:
             return
 
 

@@ -47,14 +47,8 @@ class ModbusServer:
         try:
             held = [raw >= 0.5] if tag.address.is_bit else codec.encode(raw, tag.data_type, tag.order)
         except ValueError:  # out of range: a transmitter saturates
-            held = codec.encode(_end_of_range(tag, raw), tag.data_type, tag.order)
+            held = codec.encode(tag.integer_range[raw > 0], tag.data_type, tag.order)
         await self._server.async_setValues(unit, _FUNCTIONS[tag.address.table], tag.address.start, held)
-
-
-def _end_of_range(tag: Tag, raw: float) -> float:
-    signed = not tag.data_type.startswith("u")
-    span: int = 2 ** (16 * tag.width - signed)
-    return span - 1 if raw > 0 else -span * signed
 
 
 def _tables(tags: Mapping[str, Tag]) -> tuple[list[SimData], list[SimData], list[SimData], list[SimData]]:

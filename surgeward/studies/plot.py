@@ -12,6 +12,8 @@ from surgeward.models.jit import Floats
 
 
 def draw(table: Mapping[str, Floats], variables: Mapping[str, Variable], title: str, path: Path) -> None:
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"{path}: this type is not supported; end the name in .png, .svg or .pdf")
     known = [variables[name] for name in table if name in variables]
     panels = {
         "level and head, m": [variable for variable in known if variable.key],
@@ -31,8 +33,8 @@ def draw(table: Mapping[str, Floats], variables: Mapping[str, Variable], title: 
     figure.supxlabel("time, s")
     try:
         figure.savefig(path)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {getattr(error, 'strerror', error)}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
 
 
 def _literal(text: str) -> str:

@@ -14,7 +14,7 @@ from surgeward.config.waterway import LOAD_QUANTITIES
 from surgeward.config.waterway_model import WaterwayModel
 from surgeward.config.waterway_network import waterways, whole_network
 from surgeward.controller.limits import limits_of
-from surgeward.errors import InputError
+from surgeward.errors import InputError, RunError
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor, Network
 from surgeward.models.rigid import NoSteadyState
@@ -58,7 +58,11 @@ def _solve(plant: Plant, network: Network, study: Study, outcome: Outcome) -> No
         if len(times):
             outcome.add(times, {name: model.read(name, trace)[:, 0] for name in model.variables}, total)
         if breach:
-            return
+            break
+    for unit in network.turbines:
+        opening = outcome.highest.get(f"{unit.name}.opening")
+        if unit.governor is Governor.POWER and opening and opening.value > 1 - 1e-6:
+            outcome.notes.append(f"{unit.name} reaches full opening, where its power is no longer as set")
 
 
 def _with_governors(network: Network, given: dict[str, Schedule]) -> tuple[Network, list[Schedule]]:
@@ -137,6 +141,8 @@ def describe(plant: Plant) -> Iterator[str]:
     for name, network in waterways(plant).items():
         model = WaterwayModel(plant, network)
         full_load = _start(model, [_RATED] * len(network.turbines), {})
+        if why := model.out_of_range(full_load):
+            raise RunError(f"at rated load, {why}; check the levels and losses")
         yield f"Waterway {name}"
         if network.tanks:
             periods = model.periods(model.areas_at(full_load))

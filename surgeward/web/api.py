@@ -1,12 +1,13 @@
 """The routes under /api. docs/api.md describes what they return."""
 
+import re
 import time
 from datetime import UTC, datetime
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response, WebSocket
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from surgeward.config.table import nearest
 from surgeward.controller.commands import Action, Progress
@@ -19,6 +20,8 @@ from surgeward.web.views import Json
 
 MAX_POINTS = 100_000
 _HOUR = 3_600_000_000
+# An offset's plus sign, typed into a URL as it is, arrives as a space.
+Moment = Annotated[datetime, BeforeValidator(lambda text: re.sub(r"(:[\d.]+) (\d\d:?\d\d)$", r"\1+\2", text))]
 
 
 class SignIn(BaseModel):
@@ -63,7 +66,7 @@ def reading_routes(station: Station) -> APIRouter:
         return {"alarms": views.alarms(station)}
 
     @router.get("/history")
-    def history(tag: str, start: datetime | None = None, end: datetime | None = None) -> Response:
+    def history(tag: str, start: Moment | None = None, end: Moment | None = None) -> Response:
         """A tag's samples, by default for the last hour. A time without a zone is UTC."""
         last = _microseconds(end) if end else round(time.time() * 1e6)
         first = _microseconds(start) if start else last - _HOUR

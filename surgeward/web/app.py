@@ -34,6 +34,7 @@ def create_app(station: Station, access: Access, extra: Sequence[APIRouter] = ()
         causes = (f"{'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors())
         return JSONResponse({"detail": "; ".join(causes).encode(errors="replace").decode()}, 422)
 
+    @app.head("/healthz", include_in_schema=False)
     @app.get("/healthz")
     async def health() -> Response:
         """200 while scans are completing, else 503."""

@@ -53,3 +53,20 @@ def solve(text, duration, settings, step=None):
     outcome = Outcome()
     waterway.run(parse(text), Study(duration=duration, set=settings, step=step), outcome)
     return outcome
+
+
+PENSTOCK = """
+[junctions.inlet]
+{limit}
+[pipes.penstock]
+from = "shaft"
+to = "inlet"
+length = 100
+area = 20
+friction = 0.01
+"""
+
+
+def with_penstock(limit, *changes):
+    moved = ('[turbines.unit]\nfrom = "shaft"', '[turbines.unit]\nfrom = "inlet"')
+    return example(moved, *changes, extra=PENSTOCK.format(limit=limit) + "[simulator]\nstart_load = 0.5")

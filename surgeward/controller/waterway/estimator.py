@@ -5,6 +5,7 @@ follow from the others are rows like any other, so each instrument reads exactly
 """
 
 import math
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 
@@ -28,66 +29,85 @@ _SKEW = 0.15  # s between instruments that claim the same time
 _FACTOR_LIFE = 86_400.0  # s in which an unobserved factor returns to the plant file's value
 
 _SETTLED_SWING, _SETTLED_LEVEL = 0.025, 0.1  # standard deviations, as shares of the swing
+_RESERVOIR_ERROR = 1.0  # m
+_FRICTION_BOUNDS = (0.2, 4.0)
+_FURTHEST_GEOMETRY = 8  # standard deviations
 _LEAST_SWING = 0.5  # m
 _OUTLIER_SIGMAS = 4.0
 _NUDGE = 1e-5
 
 
 class Estimator:
-    def __init__(self, model: RigidModel, errors: Predictor) -> None:
+    def __init__(self, model: RigidModel, errors: Predictor, watched: Collection[int]) -> None:
+        """`watched` holds the rows that are measured or have limits."""
         network = model.network
         set_flow = [replace(unit, governor=Governor.FLOW) for unit in network.turbines]
         self._model = model = RigidModel(replace(network, turbines=set_flow))
-        self._rated = model.layout.rated_flow
+        net = model.layout
+        self._rated = net.rated_flow
         self._rates = slice(model.size, model.size + len(set_flow))
         self._factors = slice(model.friction.start, model.size)
+
         swings, flow = self._full_trip()
         self.scale = np.ones(self._rates.stop)
         """The size of a large change in each row: the largest swing after a full trip, or the rated flow."""
         self.scale[: model.pipes.start] = swings.max()
         self.scale[model.pipes] = flow
         self.scale[model.turbines] = self.scale[self._rates] = self._rated
+        self._prior = self._first_doubt(swings, errors)
+        self._steady_noise = self._process_noise()
+        geometry = _FURTHEST_GEOMETRY * errors.geometry_error
+        bounds = [_FRICTION_BOUNDS] * len(network.pipes)
+        bounds += [(1 - geometry, 1 + geometry)] * (model.size - model.geometry.start)
+        self._least, self._most = np.reshape(bounds, (-1, 2)).T
 
-        self._prior = self.scale.copy()
-        self._prior[model.tanks] = swings[model.tanks]
-        self._prior[model.reservoirs] = 1.0
-        self._prior[model.friction] = errors.friction_error
-        self._prior[model.geometry] = errors.geometry_error
-        self._prior[self._rates] = 0.01 * self._rated
-        self._least, self._most = 1 - 8 * self._prior[self._factors], 1 + 8 * self._prior[self._factors]
-        frictions = slice(0, len(network.pipes))
-        self._least[frictions], self._most[frictions] = 0.2, 4.0
-
-        self._steady_noise = np.zeros_like(self.scale)
-        self._steady_noise[model.reservoirs] = _RESERVOIR_DRIFT**2
-        acceleration = _HEAD_ERROR * self.scale[0] / model.layout.inertance
-        self._steady_noise[model.pipes] = acceleration**2 * _ERROR_LIFE
-        self._steady_noise[self._factors] = 2 * self._prior[self._factors] ** 2 / _FACTOR_LIFE
-        self._steady_noise[self._rates] = (_RATE_DRIFT * self._rated) ** 2
-        self._nudges = _NUDGE * self.scale
-        self._nudged = np.hstack([np.zeros((len(self.scale), 1)), np.diag(self._nudges)])
-        self._work = np.empty((2, len(self.scale) + 1, len(self.scale)))
-        self._learn = np.ones_like(self.scale)
         # A penstock's inertia shows only in a flow's noisy derivative, which would bias it low.
+        self._learn = np.ones_like(self.scale)
         self._learn[model.geometry] = 0.0
-        swinging = model.layout.inertia_row[np.diag(model.layout.mobility) > 0]
-        self._swing_factors = np.append(np.arange(len(network.tanks)) + model.geometry.start, swinging)
-        self._age = 0.0
-        net, tanks = model.layout, range(model.tanks.start, model.tanks.stop)
+        areas = model.geometry.start + np.arange(len(network.tanks))
+        self._swing_factors = np.append(areas, net.inertia_row[np.diag(net.mobility) > 0])
+
+        # Water that turbines cut off from every instrument and limit need not be known.
+        self._judged = model.joined_by_pipes(watched)[: model.tanks.stop]
+        self._widest = np.array([max(area for _, area in tank.areas) for tank in network.tanks])
         sources, sinks = (
             np.append(net.pipe_source, net.turbine_source),
             np.append(net.pipe_sink, net.turbine_sink),
         )
-        self._outflow = outflow_matrix(tanks, sources, sinks)
-        self._slope = np.zeros_like(self.scale)
+        tanks = range(model.tanks.start, model.tanks.stop)
+        self._outflow = outflow_matrix(tanks, sources, sinks) * self._judged[model.tanks, None]
+        self._head_per_rate = (net.head_gain * net.inertance) @ net.share
+
+        self._nudges = _NUDGE * self.scale
+        self._nudged = np.hstack([np.zeros((len(self.scale), 1)), np.diag(self._nudges)])
+        self._work = np.empty((2, len(self.scale) + 1, len(self.scale)))
+        self._slope, self._age = np.zeros_like(self.scale), 0.0
         self.mean = np.append(model.nominal(), np.zeros_like(self._rated))
         self.covariance = np.diag(self._prior**2)
         self.jolt = np.zeros_like(self.scale)
         """For each junction, the head of a recent sudden move of a governor. Water hammer rings on
         at that size, which a rigid column cannot show, so an instrument there is trusted less."""
-        self._head_per_rate = (net.head_gain * net.inertance) @ net.share
         self.settled = False
         """Whether the state is known well enough to act on."""
+
+    def _first_doubt(self, swings: Floats, errors: Predictor) -> Floats:
+        """Each row's standard deviation before any reading."""
+        model, sigma = self._model, self.scale.copy()
+        sigma[model.reservoirs] = _RESERVOIR_ERROR
+        sigma[model.tanks] = swings[model.tanks]
+        sigma[model.friction] = errors.friction_error
+        sigma[model.geometry] = errors.geometry_error
+        sigma[self._rates] = 5 * _RATE_DRIFT * self._rated
+        return sigma
+
+    def _process_noise(self) -> Floats:
+        """The variance that each row gains per second in still water."""
+        model, noise = self._model, np.zeros_like(self.scale)
+        noise[model.reservoirs] = _RESERVOIR_DRIFT**2
+        noise[model.pipes] = (_HEAD_ERROR * self.scale[0] / model.layout.inertance) ** 2 * _ERROR_LIFE
+        noise[self._factors] = 2 * self._prior[self._factors] ** 2 / _FACTOR_LIFE
+        noise[self._rates] = (_RATE_DRIFT * self._rated) ** 2
+        return noise
 
     def _full_trip(self) -> tuple[Floats, float]:
         """How far each node moves after a trip from rated load, and the largest flow before it."""
@@ -177,11 +197,11 @@ class Estimator:
         """After the corrections: update `settled`, and return the row of a factor at its bound, if any."""
         model = self._model
         flows = slice(model.pipes.start, model.turbines.stop)
-        filling = np.sqrt(
-            np.abs(((self._outflow @ self.covariance[flows, flows]) * self._outflow).sum(axis=1))
-        )
-        swing_doubt = (filling / self._areas).max(initial=0.0) * model.slowest_period / (2 * math.pi)
-        level_doubt = self.sigma[: model.tanks.stop].max()
+        filling = ((self._outflow @ self.covariance[flows, flows]) * self._outflow).sum(axis=1)
+        # A flow's swing is flow / (area x frequency), and a tank swings faster where it is narrower.
+        swing_doubt = math.sqrt((filling / (self._areas * self._widest)).max(initial=0.0))
+        swing_doubt *= model.slowest_period / (2 * math.pi)
+        level_doubt = self.sigma[: model.tanks.stop][self._judged].max(initial=0.0)
         doubt = max(swing_doubt / _SETTLED_SWING, level_doubt / _SETTLED_LEVEL) / self.scale[0]
         self.settled = bool(doubt < (2.5 if self.settled else 1.0))
         factors = self.mean[self._factors]

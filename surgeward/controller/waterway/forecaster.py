@@ -1,7 +1,7 @@
 """Ensemble forecasts of a waterway from one estimated state. Everything here runs on the worker."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,21 @@ class Forecaster:
         self._load_strokes = np.array([unit.load_time for unit in turbines])
         self._trip_strokes = np.array([unit.trip_time for unit in turbines])
 
+        names = [unit.name for unit in model.network.turbines]
+        untimed = [f"turbines.{name}.{key}" for name in names for key in plant.missing_strokes(name)]
+        limited = any(row >= model.junctions.start for row in self._limit_rows)
+        self.unknown_surge = (
+            f"a junction's limit cannot be judged without {untimed[0]}" if untimed and limited else ""
+        )
+        self._trip_warning = next(
+            (
+                f"junction heads leave out the closure's surge, for want of {key}"
+                for key in untimed
+                if key.endswith("trip_time")
+            ),
+            "",
+        )
+
         period = model.slowest_period
         horizon = max(HORIZON_PERIODS * period, least_horizon)
         both = np.append(self._load_strokes, self._trip_strokes)
@@ -86,7 +101,8 @@ class Forecaster:
         return self._case(self.times, self._carry_on(members, self.times, headings).trace)
 
     def trip(self, members: Floats) -> Case:
-        return self._case(self.times, self._trip(members, self.times).trace)
+        case = self._case(self.times, self._trip(members, self.times).trace)
+        return replace(case, warning=case.warning or self._trip_warning)
 
     def load_then_trip(self, members: Floats, goals: Floats, moment: int) -> Case:
         times = self.loading_times[: moment + 1]
@@ -136,7 +152,7 @@ class Forecaster:
         worst = int(excess.argmax())
         limit, moment = self.limits[worst], int(trials.worst_moment[worst, trial])
         cause = "" if unaided else f"after a trip {self.loading_times[moment]:.0f} s later, "
-        reach = limit.describe(limit.value + limit.sign * excess[worst])
+        reach = limit.describe(excess[worst])
         return f"{cause}{limit.variable.name} could {limit.verb} to {reach}", moment
 
     def _excess(self, run: Run) -> Floats:

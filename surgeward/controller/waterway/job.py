@@ -16,6 +16,8 @@ from surgeward.models.rigid import STEPS_PER_PERIOD
 
 _LATENCY = 0.5  # s from the water to the instruments, and from a write to the governor
 _SEARCH_PERIODS = 3
+_TRIALS_PER_JOB, _FEWEST_TRIES = 25, 24
+_ONLY_FULL_LOAD = "a larger step, short of full load, would not be safe"
 _TIME_TO_ASK = 2.0  # s: a shorter window is of no use to an operator
 
 
@@ -31,6 +33,8 @@ class Job:
     """How long the clearance must hold; None for no clearance."""
     requests: Mapping[int, tuple[int, float]]
     """By command id: the turbine's index and the load asked of it."""
+    spare_jobs: float
+    """The time that may go into finding when a load will be safe, in ordinary jobs."""
 
     def __call__(self) -> Outlook:
         with np.errstate(all="ignore"):  # a diverged member is caught by its value, not by a warning
@@ -67,6 +71,8 @@ class Job:
         names = [unit.name for unit in self.forecaster.model.network.turbines]
         if not self.forecaster.limits:
             return dict.fromkeys(names, Permit(1.0, "the plant file sets no limits")), None
+        if self.forecaster.unknown_surge:
+            return dict.fromkeys(names, Permit(0.0, self.forecaster.unknown_surge)), None
         loads = np.array([each.load for each in self.headings])
         headroom = np.maximum(1.0 - loads, 0.0)
 
@@ -98,8 +104,8 @@ class Job:
 
     def _answer(self, turbine: int, load: float) -> Answer:
         forecaster = self.forecaster
-        if not forecaster.limits:
-            return Answer()
+        if not forecaster.limits or forecaster.unknown_surge:
+            return Answer(forecaster.unknown_surge)
         goals = goals_of(self.headings)
         goals[turbine] = load
         trials = forecaster.try_loads(self._now_and_later, np.column_stack([goals, goals]))
@@ -113,12 +119,12 @@ class Job:
             return forecaster.try_loads(states, np.repeat(goals[:, None], len(delays), axis=1)).margins
 
         horizon = _SEARCH_PERIODS * forecaster.model.slowest_period
-        delays = np.linspace(self._window, horizon, _SEARCH_PERIODS * STEPS_PER_PERIOD)
+        tries = int(min(_SEARCH_PERIODS * STEPS_PER_PERIOD, self.spare_jobs * _TRIALS_PER_JOB))
+        if tries < _FEWEST_TRIES:
+            return Answer(f"{objection}; this model is too slow to search for a safe time", case=case)
+        delays = np.linspace(self._window, horizon, tries)
         window = permissive.first_safe_window(margins, delays, self._window + _TIME_TO_ASK)
         if window is None:
             return Answer(f"{objection}; it is not safe in one step within {horizon:.0f} s", case=case)
         start, end = window
         return Answer(objection, start + _LATENCY, end and end - self._window, case)
-
-
-_ONLY_FULL_LOAD = "a larger step, short of full load, would not be safe"

@@ -12,9 +12,10 @@ from surgeward.controller.alarms import Condition
 from surgeward.controller.commands import Command, Permission, Refusal, Verdict, Wait
 from surgeward.controller.forecast import Clearance, Outlook, Pace, Permit
 from surgeward.controller.inputs import Inputs
-from surgeward.controller.limits import forecast_conditions
-from surgeward.controller.loading import SAME_LOAD, UnitLoad
-from surgeward.controller.supervisor import Estimate, Status, Supervisor
+from surgeward.controller.limits import ForecastLimits
+from surgeward.controller.load_limit import SAME_LOAD
+from surgeward.controller.loading import Measured, UnitLoad
+from surgeward.controller.supervisor import Estimate, Permissive, Status, Supervisor
 from surgeward.controller.waterway.forecaster import Forecaster
 from surgeward.controller.waterway.job import Job
 from surgeward.controller.waterway.tracker import LOCK_ON, RIDE_THROUGH, Tracker
@@ -33,7 +34,7 @@ def supervisors(plant: Plant, pace: Pace, now: float) -> list[Supervisor]:
 
 class WaterwaySupervisor:
     def __init__(self, plant: Plant, name: str, model: WaterwayModel, pace: Pace, now: float) -> None:
-        self._model, self._pace = model, pace
+        self._model, self._pace, self._scan = model, pace, plant.scan
         self._tracker = Tracker(plant, model)
         self._forecaster = Forecaster(plant, model, pace.least_horizon)
         units = [UnitLoad(plant, unit.name, now) for unit in model.network.turbines]
@@ -54,9 +55,10 @@ class WaterwaySupervisor:
         self.period = model.slowest_period
 
         self._outlook: Outlook | None = None
-        self._forecast_conditions: list[Condition] = []
-        self._turnaround = 0.0
+        self._forecast_limits = ForecastLimits(self._forecaster.limits, memory=self.period / 2)
+        self._turnaround = 0.0  # of a job without requests
         self._requests: dict[int, tuple[int, float]] = {}
+        self._forecasting_for: Collection[int] = ()
         self._cleared: set[int] = set()
         self._hands_off_until = now + _START_UP
         self._out_of_range = self._unusable = self._doubt = ""
@@ -72,27 +74,28 @@ class WaterwaySupervisor:
         tracker.observe(inputs, now)
         state = tracker.estimator.mean
         running = tracker.started_at is not None
-        loads = model.loads(state[:, None])[:, 0].tolist()
-        for unit, load, rate in zip(
-            self._units.values(), loads, tracker.estimator.load_rates.tolist(), strict=True
-        ):
-            unit.observe(inputs, load if running else None, rate if running else 0.0, now)
-
         self._out_of_range = model.out_of_range(state) if running else ""
+        trusted = not (self._out_of_range or tracker.mismatch)
+        beyond = any(limit.worst_excess(inputs) > 0 for limit in self._forecaster.limits)
+        loads, rates = model.loads(state[:, None])[:, 0].tolist(), tracker.estimator.load_rates.tolist()
+        for unit, load, rate in zip(self._units.values(), loads, rates, strict=True):
+            unit.observe(inputs, Measured(load, rate, trusted) if running else None, now)
+            if beyond:
+                unit.disturb()
+
         unsettled = "" if tracker.estimator.settled else _LOCKING_ON
         self._doubt = tracker.missing or self._out_of_range or tracker.mismatch or unsettled
         just_started = tracker.started_at is None or (unsettled and now - tracker.started_at < LOCK_ON)
         unusable = just_started or self._out_of_range or tracker.blind_for(now) > RIDE_THROUGH
         self._unusable = (self._doubt or _LOCKING_ON) if unusable else ""
 
-        self._requests, self._cleared = {}, set()
+        self._forecasting_for, self._requests, self._cleared = self._requests.keys(), {}, set()
         if outlook:
-            self._outlook, self._turnaround = outlook, now - outlook.at
-            # The band of an estimate that has not settled is too wide to alarm on.
-            alarming = outlook.cases and outlook.doubt != _LOCKING_ON and not unsettled
-            self._forecast_conditions = (
-                list(forecast_conditions(outlook, self._forecaster.limits)) if alarming else []
-            )
+            self._outlook = outlook
+            if not (outlook.clearance and outlook.clearance.answers):
+                self._turnaround = now - outlook.at
+            if outlook.cases and outlook.doubt != _LOCKING_ON and not unsettled:  # else its band is too wide
+                self._forecast_limits.update(outlook)
         if self._unusable:
             self._outlook = None
 
@@ -111,9 +114,8 @@ class WaterwaySupervisor:
         if clearance is None or now - outlook.at > clearance.life:
             return None
         moves = zip(self._units.values(), clearance.basis, strict=True)
-        return (
-            clearance if all(abs(unit.heading.load - load) < SAME_LOAD / 2 for unit, load in moves) else None
-        )
+        on_course = all(abs(unit.heading.load - load) < SAME_LOAD / 2 for unit, load in moves)
+        return clearance if on_course else None
 
     def judge(self, command: Command, now: float) -> Verdict:
         assert command.value is not None
@@ -123,6 +125,8 @@ class WaterwaySupervisor:
             return verdict
         outlook, doubt = self._usable_outlook(now)
         if doubt or outlook is None:
+            if command.id in self._forecasting_for:
+                return Refusal(f"the forecast was lost while checking this load: {doubt}")
             starting = now < self._hands_off_until and not (self._tracker.missing or self._tracker.mismatch)
             return Wait("waiting for the first forecast") if starting else unit.judge_on_fallback(doubt)
         self._requests[command.id] = (list(self._units).index(command.target), load)
@@ -154,7 +158,8 @@ class WaterwaySupervisor:
     def status(self, now: float) -> Status:
         outlook, doubt = self._usable_outlook(now)
         clearance = self._clearance(outlook, now) if outlook else None
-        permissives, outputs = {}, {}
+        permissives: dict[str, Permissive] = {}
+        outputs: dict[str, float] = {}
         if not doubt:
             self._hands_off_until = now
         for setpoint, unit in self._units.items():
@@ -163,9 +168,9 @@ class WaterwaySupervisor:
             else:
                 waiting = Permit(0.0, "waiting for the next forecast")
                 permissives[setpoint] = unit.permit(clearance.permits[unit.name] if clearance else waiting)
-            if now >= self._hands_off_until and unit.written_limit is not None:
-                outputs[unit.limit] = unit.written_limit
-        conditions = list(self._conditions(outlook, doubt, now))
+            if now >= self._hands_off_until:
+                outputs |= unit.outputs
+        conditions = list(self._conditions(doubt, now))
         return Status(self._estimates(), permissives, outputs, conditions, outlook, doubt)
 
     def _estimates(self) -> dict[str, Estimate]:
@@ -176,22 +181,26 @@ class WaterwaySupervisor:
         mean, sigma = estimator.mean.tolist(), estimator.sigma.tolist()
         return {name: Estimate(mean[row], sigma[row], quality) for name, row in self._estimated.items()}
 
-    def _conditions(self, outlook: Outlook | None, doubt: str, now: float) -> Iterator[Condition]:
+    def _conditions(self, doubt: str, now: float) -> Iterator[Condition]:
         """A missing instrument has an alarm of its own, so its effect on the forecast gets none."""
         tracker = self._tracker
-        if outlook:
-            yield from self._forecast_conditions
+        yield from self._forecast_limits.conditions(now, self._pace.max_age)
+        for unit in self._units.values():
+            if unit.short_of_setpoint:
+                yield Condition(
+                    Kind.OFF_SETPOINT, unit.setpoint, f"{unit.setpoint} is far below its setpoint"
+                )
         for tag, why in tracker.implausible.items():
             yield Condition(Kind.BAD_DATA, tag, why)
         locking_on = doubt == _LOCKING_ON and now - (tracker.started_at or 0.0) < 2 * self.period
         if self._out_of_range:
             yield Condition(Kind.OUT_OF_RANGE, self.name, self._out_of_range)
         elif tracker.mismatch:
-            yield Condition(
-                Kind.MISMATCH, self.name, f"the model does not match the plant: {tracker.mismatch}"
-            )
+            message = f"the model does not match the plant: {tracker.mismatch}"
+            yield Condition(Kind.MISMATCH, self.name, message)
         elif doubt and not tracker.missing and not locking_on:
-            yield Condition(Kind.NO_FORECAST, self.name, f"no good forecast of {self.name}: {doubt}")
+            hint = "; does an instrument see each tank that has limits?" * (doubt == _LOCKING_ON)
+            yield Condition(Kind.NO_FORECAST, self.name, f"no good forecast of {self.name}: {doubt}{hint}")
 
     def forecast_job(self, now: float) -> Callable[[], Outlook] | None:
         if self._unusable:
@@ -207,4 +216,5 @@ class WaterwaySupervisor:
             doubt=self._doubt,
             life=life if self._units and self._pace.permissives and not self._doubt else None,
             requests=self._requests.copy(),
+            spare_jobs=self._pace.max_age / 3 / max(self._turnaround - self._scan, 1e-3),
         )

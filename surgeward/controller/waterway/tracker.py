@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from surgeward.config.plant import Plant
 from surgeward.config.waterway_model import WaterwayModel
 from surgeward.controller.inputs import Inputs, Sample
+from surgeward.controller.limits import limits_of
 from surgeward.controller.waterway.estimator import Estimator
 from surgeward.models.network import Governor
 
@@ -34,13 +35,15 @@ class _Instrument:
 class Tracker:
     def __init__(self, plant: Plant, model: WaterwayModel) -> None:
         self._model = model
-        self.estimator = Estimator(model, plant.predictor)
         self._instruments = []
         for variable in model.variables:
             for name in plant.instruments.get(variable, ()):
                 tag = plant.tags[name]
                 noise = tag.noise and max(tag.noise, tag.resolution / 3) * abs(plant.to_variable(tag).gain)
                 self._instruments.append(_Instrument(name, variable, *model.locate(variable), noise))
+        limited = [model.locate(limit.variable.name)[0] for limit in limits_of(model.variables.values())]
+        watched = [*limited, *(each.row for each in self._instruments if each.row >= model.tanks.start)]
+        self.estimator = Estimator(model, plant.predictor, watched)
 
         # A forecast needs each turbine's flow, and some view of the water between the reservoirs.
         water = [each for each in self._instruments if model.tanks.start <= each.row < model.turbines.start]
@@ -78,19 +81,13 @@ class Tracker:
 
         elapsed, self._at = now - self._at, now
         turbines_seen_at = list(self._seen_at.values())[: len(self._model.network.turbines)]
-        lost = (
-            now - min(turbines_seen_at, default=now) > RIDE_THROUGH
-        )  # the model cannot follow an unknown load
-        if (
-            lost
-            or elapsed > max(self._model.slowest_period / 4, 2 * RIDE_THROUGH)
-            or not self.estimator.sound
-        ):
+        load_unknown = now - min(turbines_seen_at, default=now) > RIDE_THROUGH
+        if load_unknown or elapsed > max(self._model.slowest_period / 4, 2 * RIDE_THROUGH):
             self.started_at = None
         if self.started_at is not None:
             self._step(readings, elapsed, now)
         elif not self.missing:
-            self._start(readings, now, forget=not self.estimator.sound)
+            self._start(readings, now)
 
     def blind_for(self, now: float) -> float:
         return now - min(self._seen_at.values())
@@ -100,42 +97,34 @@ class Tracker:
         found, self.implausible = {}, {}
         model, scale = self._model, self.estimator.scale
         for each in self._instruments:
-            if sample := inputs.sample(each.tag):
-                if each.row < model.pipes.start:
-                    apart = min(abs(sample.value - pool.level) for pool in model.network.reservoirs)
-                    plausible = apart < 10 * scale[each.row] + 1000
-                else:
-                    full = model.variables[each.variable].full_scale if each.measure else scale[each.row]
-                    plausible = abs(sample.value) < 5 * full
-                if plausible:
-                    found[each.tag] = sample
-                else:
-                    self.implausible[each.tag] = (
-                        f"{each.tag} gives {each.variable} as {sample.value:g}, which cannot be"
-                    )
+            if not (sample := inputs.sample(each.tag)):
+                continue
+            if each.row < model.pipes.start:
+                apart = min(abs(sample.value - pool.level) for pool in model.network.reservoirs)
+                plausible = apart < 10 * scale[each.row] + 1000
+            else:
+                full = model.variables[each.variable].full_scale if each.measure else scale[each.row]
+                plausible = abs(sample.value) < 5 * full
+            if plausible:
+                found[each.tag] = sample
+            else:
+                why = f"{each.tag} gives {each.variable} as {sample.value:g}, which cannot be"
+                self.implausible[each.tag] = why
         return found
 
-    def _start(self, readings: dict[str, Sample], now: float, *, forget: bool) -> None:
+    def _start(self, readings: dict[str, Sample], now: float) -> None:
         present = [each for each in self._instruments if each.tag in readings]
         for each in self._instruments:
             each.used_at, each.innovation, each.residual = -math.inf, None, 0.0
-        if forget:
-            self.estimator.start({}, forget=True)
         self.estimator.start({each.row: self._value(each, readings[each.tag])[0] for each in present})
         self.started_at = now
         self._step(readings, 0.0, now)
 
     def _value(self, each: _Instrument, sample: Sample) -> tuple[float, float]:
         """A reading as its row's value, and the variance of its noise. Opening and power become flow."""
-        estimator = self.estimator
-        gain = (
-            1 / self._model.per_flow(estimator.mean[:, None], each.row, each.measure)[0]
-            if each.measure
-            else 1.0
-        )
-        noise = (
-            each.declared_noise * gain if each.declared_noise else _DEFAULT_NOISE * estimator.scale[each.row]
-        )
+        state, scale = self.estimator.mean[:, None], self.estimator.scale[each.row]
+        gain = 1 / self._model.per_flow(state, each.row, each.measure)[0] if each.measure else 1.0
+        noise = each.declared_noise * gain if each.declared_noise else _DEFAULT_NOISE * scale
         return sample.value * gain, max(noise**2, each.scatter)
 
     def _step(self, readings: dict[str, Sample], elapsed: float, now: float) -> None:
@@ -150,15 +139,16 @@ class Tracker:
                 estimator.expect_flow(each.row, value, noise, elapsed)
         estimator.predict(elapsed)
         mismatch = ""
-        for each, sample, value, noise in sorted(
-            fresh, key=lambda entry: -entry[0].row
-        ):  # causes before effects
+        fresh.sort(key=lambda entry: -entry[0].row)  # flows before the heads that they cause
+        for each, sample, value, noise in fresh:
             noise += estimator.jolt[each.row] ** 2
             innovation = estimator.correct(each.row, value, noise, now - sample.at)
             if self._departs(each, innovation, noise, sample.at):
                 side = "higher" if each.residual > 0 else "lower"
                 mismatch = f"{each.tag} reads {side} than the model can explain"
-        if (row := estimator.review()) is not None:
+        if not estimator.sound:
+            mismatch = "the estimate diverged"
+        elif (row := estimator.review()) is not None:
             what = "friction" if row < self._model.geometry.start else "a tank's area or a pipe's inertia"
             mismatch = f"to match the instruments, {what} would have to be far from the plant file's"
         if mismatch:

@@ -37,7 +37,7 @@ export class ChartCard {
 
   showRefused(preview) {
     const course = preview?.variables[this.chart.variable];
-    this.refused = course && { at: seconds(preview.at), trace: course.trace };
+    this.refused = course && { at: seconds(preview.at), ...course };
   }
 
   update(state) {
@@ -50,7 +50,7 @@ export class ChartCard {
     for (const name of ["hold", "trip"]) {
       const course = forecasts[name][variable];
       this.showExtremes(name, course);
-      futures[name] = course && { at: seconds(at), trace: course.trace };
+      futures[name] = course && { at: seconds(at), ...course };
     }
     const doubt = forecasts.hold[variable]?.reason;
     const notes = [unavailable[variable] && `No forecast: ${unavailable[variable]}`, doubt && `Uncertain: ${doubt}`];

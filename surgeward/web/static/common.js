@@ -4,7 +4,7 @@ export const byId = (id) => document.getElementById(id);
 export const seconds = (iso) => Date.parse(iso) / 1000;
 export const clock = (time) => new Date(time * 1000).toLocaleTimeString([], { hourCycle: "h23" });
 export const prettyUnit = (unit) => (unit ?? "").replace("^3", "³").replace("^2", "²");
-export const sentence = (text) => (text ? `${text}.` : "");
+export const sentence = (text) => (text ? text.replace(/(?<![.?])$/, ".") : "");
 
 export function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });

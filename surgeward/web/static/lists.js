@@ -1,6 +1,6 @@
 // The alarm banner, the table of tags and the recent commands.
 
-import { byId, clock, element, post, prettyUnit, reconcile, seconds, setText } from "./common.js";
+import { byId, clock, element, post, prettyUnit, reconcile, seconds, sentence, setText } from "./common.js";
 
 const PRIORITY_MARKS = { high: "▲ HIGH", medium: "◆ MEDIUM", low: "● LOW" };
 const COMMANDS_SHOWN = 6;
@@ -19,7 +19,7 @@ export function showAlarms(alarms, signedIn) {
     const [priority, text, time, button] = row.children;
     Object.assign(row.dataset, { priority: alarm.priority, state: alarm.state });
     setText(priority, PRIORITY_MARKS[alarm.priority]);
-    setText(text.firstChild, `${alarm.message}.`);
+    setText(text.firstChild, sentence(alarm.message));
     setText(text.lastChild, alarm.active ? alarm.response : "Cleared.");
     setText(time, clock(seconds(alarm.raised)));
     button.hidden = alarm.state === "acknowledged";

@@ -39,13 +39,14 @@ export class Plot {
     new ResizeObserver(() => this.plot.setSize({ width: container.clientWidth, height })).observe(container);
   }
 
-  /** `past` is [times, values], and each future is {at, trace} or undefined. */
+  /** `past` is [times, values], and each future is a course with its `at`, or undefined. */
   draw(now, past, futures) {
     this.now = now;
     const tables = FUTURES.map(({ name }) => {
       if (!futures[name]) return [[], [], [], []];
-      const { at, trace: { time, best, band } } = futures[name];
-      const edge = (sign) => best.map((value, index) => value + sign * band[index]);
+      const { at, trace: { time, best, band }, min_band: [least], max_band: [, most] } = futures[name];
+      // In a narrow shaft, doubt about timing is many metres wide, but no member goes beyond its extremes.
+      const edge = (sign) => best.map((value, index) => Math.max(least, Math.min(value + sign * band[index], most)));
       return [time.map((after) => at + after), edge(1), edge(-1), best];
     });
     const joined = uPlot.join([...tables, past]);
