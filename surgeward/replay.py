@@ -53,13 +53,15 @@ class _Made:
 class Replay:
     def __init__(self, plant: Plant, recording: Recording, lead: float) -> None:
         self._plant, self._recording, self._lead = plant, recording, lead
+        self._measures = {name: tag.measures for name, tag in plant.tags.items() if tag.measures}
+        row_interval = recording.row_interval()
         self._pace = Pace(
             max(FORECAST_INTERVAL, plant.scan),
-            least_horizon=2 * lead + recording.row_interval(),
+            least_horizon=2 * lead + row_interval,
             permissives=False,
-            longest_scan=recording.row_interval(),
+            variables=set(self._measures.values()),
+            longest_scan=row_interval,
         )
-        self._measures = {name: tag.measures for name, tag in plant.tags.items() if tag.measures}
         self._to_tag = {
             name: plant.variables[variable].to_original.then(plant.to_variable(plant.tags[name]).reversed())
             for name, variable in self._measures.items()

@@ -1,5 +1,6 @@
 """The `surgeward` command. Each subcommand is a module with `run(args)`, loaded only when it is used."""
 
+import gc
 import io
 import logging
 import os
@@ -21,7 +22,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
     try:
-        status: int = import_module(f"surgeward.cli.{args.command}").run(args)
+        command = import_module(f"surgeward.cli.{args.command}")
+        gc.freeze()  # the libraries' objects are here to stay, and searching them for garbage stalls the scan
+        status: int = command.run(args)
         sys.stdout.flush()
     except (InputError, RunError) as error:
         print(error, file=sys.stderr)

@@ -1,6 +1,6 @@
 """What a forecast says, whatever the plant. Times within one are seconds after its `at`."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -21,6 +21,8 @@ class Pace:
     interval: float
     least_horizon: float = 0.0
     permissives: bool = True
+    variables: Container[str] | None = None
+    """If set, only these and the key variables are forecast."""
     longest_scan: float = 0.0
     """Where scans may be further apart than forecasts, as in a replay."""
 

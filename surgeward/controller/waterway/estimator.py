@@ -57,9 +57,8 @@ class Estimator:
         self._prior = self._first_doubt(swings, errors)
         self._steady_noise = self._process_noise()
         geometry = _FURTHEST_GEOMETRY * errors.geometry_error
-        bounds = [_FRICTION_BOUNDS] * len(network.pipes)
-        bounds += [(1 - geometry, 1 + geometry)] * (model.size - model.geometry.start)
-        self._least, self._most = np.reshape(bounds, (-1, 2)).T
+        self._bounds = [_FRICTION_BOUNDS] * len(network.pipes)
+        self._bounds += [(1 - geometry, 1 + geometry)] * (model.size - model.geometry.start)
 
         # A penstock's inertia shows only in a flow's noisy derivative, which would bias it low.
         self._learn = np.ones_like(self.scale)
@@ -68,14 +67,15 @@ class Estimator:
         self._swing_factors = np.append(areas, net.inertia_row[np.diag(net.mobility) > 0])
 
         # Water that turbines cut off from every instrument and limit need not be known.
-        self._judged = model.joined_by_pipes(watched)[: model.tanks.stop]
+        judged = model.joined_by_pipes(watched)[: model.tanks.stop]
+        self._judged: list[int] = np.flatnonzero(judged).tolist()
         self._widest = np.array([max(area for _, area in tank.areas) for tank in network.tanks])
         sources, sinks = (
             np.append(net.pipe_source, net.turbine_source),
             np.append(net.pipe_sink, net.turbine_sink),
         )
         tanks = range(model.tanks.start, model.tanks.stop)
-        self._outflow = outflow_matrix(tanks, sources, sinks) * self._judged[model.tanks, None]
+        self._outflow = outflow_matrix(tanks, sources, sinks) * judged[model.tanks, None]
         self._head_per_rate = (net.head_gain * net.inertance) @ net.share
 
         self._nudges = _NUDGE * self.scale
@@ -188,8 +188,8 @@ class Estimator:
 
     def correct(self, row: int, value: float, noise: float, age: float) -> float:
         """Take in a reading that is `age` seconds old, and return how far the model was from it."""
-        innovation = float(value - self.mean[row] + self._slope[row] * age)
-        noise = max(noise, (innovation / _OUTLIER_SIGMAS) ** 2 - self.covariance[row, row])
+        innovation = value - self.mean.item(row) + self._slope.item(row) * age
+        noise = max(noise, (innovation / _OUTLIER_SIGMAS) ** 2 - self.covariance.item(row, row))
         kalman.correct(self.mean, self.covariance, row, innovation, noise, self._learn, self._work)
         return innovation
 
@@ -201,22 +201,29 @@ class Estimator:
         # A flow's swing is flow / (area x frequency), and a tank swings faster where it is narrower.
         swing_doubt = math.sqrt((filling / (self._areas * self._widest)).max(initial=0.0))
         swing_doubt *= model.slowest_period / (2 * math.pi)
-        level_doubt = self.sigma[: model.tanks.stop][self._judged].max(initial=0.0)
+        level_doubt = math.sqrt(max([0.0, *(self.covariance.item(row, row) for row in self._judged)]))
         doubt = max(swing_doubt / _SETTLED_SWING, level_doubt / _SETTLED_LEVEL) / self.scale[0]
         self.settled = bool(doubt < (2.5 if self.settled else 1.0))
-        factors = self.mean[self._factors]
-        beyond = (factors < self._least) | (factors > self._most)
-        return self._factors.start + int(beyond.argmax()) if beyond.any() else None
+        factors = enumerate(
+            zip(self.mean[self._factors].tolist(), self._bounds, strict=True), self._factors.start
+        )
+        return next((row for row, (factor, (least, most)) in factors if not least <= factor <= most), None)
 
     @property
     def sigma(self) -> Floats:
         return np.asarray(np.sqrt(np.maximum(self.covariance.diagonal(), 0.0)))
 
     @property
-    def load_rates(self) -> Floats:
+    def load_rates(self) -> list[float]:
         """Each turbine's change of load per second, where that stands out from its uncertainty; else 0."""
-        rates = self.mean[self._rates]
-        return np.where(np.abs(rates) > 2 * self.sigma[self._rates], rates / self._rated, 0.0)
+        rates = (
+            (self.mean.item(row), self.covariance.item(row, row))
+            for row in range(self._rates.start, self._rates.stop)
+        )
+        return [
+            rate / rated if rate**2 > 4 * variance else 0.0
+            for (rate, variance), rated in zip(rates, self._rated.tolist(), strict=True)
+        ]
 
     @property
     def sound(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.config.waterway_model import WaterwayModel
-from surgeward.controller.forecast import Case, courses_of
+from surgeward.controller.forecast import Case, Pace, courses_of
 from surgeward.controller.limits import limits_of
 from surgeward.controller.loading import Heading
 from surgeward.models.ensemble import half_band
@@ -38,8 +38,13 @@ class Trials:
 
 
 class Forecaster:
-    def __init__(self, plant: Plant, model: WaterwayModel, least_horizon: float) -> None:
+    def __init__(self, plant: Plant, model: WaterwayModel, pace: Pace) -> None:
         self.model = model
+        self._reported = {
+            name: (variable, *model.locate(name))
+            for name, variable in model.variables.items()
+            if variable.key or pace.variables is None or name in pace.variables
+        }
         self.limits = limits_of(model.variables.values())
         self._limit_rows = np.array([model.locate(limit.variable.name)[0] for limit in self.limits], int)
         self._signs = np.array([float(limit.sign) for limit in self.limits])
@@ -64,7 +69,7 @@ class Forecaster:
         )
 
         period = model.slowest_period
-        horizon = max(HORIZON_PERIODS * period, least_horizon)
+        horizon = max(HORIZON_PERIODS * period, pace.least_horizon)
         both = np.append(self._load_strokes, self._trip_strokes)
         self.times = self._grid(horizon, both, _MOST_POINTS)
         # One swing holds the worst of a single tank. Several tanks beat, and need longer.
@@ -165,8 +170,7 @@ class Forecaster:
 
     def _case(self, times: Floats, trace: Floats) -> Case:
         rows, courses = courses_of(times, trace), {}
-        for name, variable in self.model.variables.items():
-            row, measure = self.model.locate(name)
+        for name, (variable, row, measure) in self._reported.items():
             if measure:  # an opening or a power, which no row holds
                 courses[name] = courses_of(times, self.model.read(name, trace)[:, None])[0]
             elif variable.same_as:

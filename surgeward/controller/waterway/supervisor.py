@@ -36,7 +36,7 @@ class WaterwaySupervisor:
     def __init__(self, plant: Plant, name: str, model: WaterwayModel, pace: Pace, now: float) -> None:
         self._model, self._pace, self._scan = model, pace, plant.scan
         self._tracker = Tracker(plant, model)
-        self._forecaster = Forecaster(plant, model, pace.least_horizon)
+        self._forecaster = Forecaster(plant, model, pace)
         units = [UnitLoad(plant, unit.name, now) for unit in model.network.turbines]
         self._units = {unit.setpoint: unit for unit in units}
         self._estimated = {  # the variables that are rows of the state
@@ -77,7 +77,7 @@ class WaterwaySupervisor:
         self._out_of_range = model.out_of_range(state) if running else ""
         trusted = not (self._out_of_range or tracker.mismatch)
         beyond = any(limit.worst_excess(inputs) > 0 for limit in self._forecaster.limits)
-        loads, rates = model.loads(state[:, None])[:, 0].tolist(), tracker.estimator.load_rates.tolist()
+        loads, rates = model.loads(state[:, None])[:, 0].tolist(), tracker.estimator.load_rates
         for unit, load, rate in zip(self._units.values(), loads, rates, strict=True):
             unit.observe(inputs, Measured(load, rate, trusted) if running else None, now)
             if beyond:

@@ -44,6 +44,7 @@ class Tracker:
         limited = [model.locate(limit.variable.name)[0] for limit in limits_of(model.variables.values())]
         watched = [*limited, *(each.row for each in self._instruments if each.row >= model.tanks.start)]
         self.estimator = Estimator(model, plant.predictor, watched)
+        self._scale: list[float] = self.estimator.scale.tolist()
 
         # A forecast needs each turbine's flow, and some view of the water between the reservoirs.
         water = [each for each in self._instruments if model.tanks.start <= each.row < model.turbines.start]
@@ -95,7 +96,7 @@ class Tracker:
     def _readings(self, inputs: Inputs) -> dict[str, Sample]:
         """The good readings, less any that no state of this plant could give."""
         found, self.implausible = {}, {}
-        model, scale = self._model, self.estimator.scale
+        model, scale = self._model, self._scale
         for each in self._instruments:
             if not (sample := inputs.sample(each.tag)):
                 continue
@@ -122,7 +123,7 @@ class Tracker:
 
     def _value(self, each: _Instrument, sample: Sample) -> tuple[float, float]:
         """A reading as its row's value, and the variance of its noise. Opening and power become flow."""
-        state, scale = self.estimator.mean[:, None], self.estimator.scale[each.row]
+        state, scale = self.estimator.mean[:, None], self._scale[each.row]
         gain = 1 / self._model.per_flow(state, each.row, each.measure)[0] if each.measure else 1.0
         noise = each.declared_noise * gain if each.declared_noise else _DEFAULT_NOISE * scale
         return sample.value * gain, max(noise**2, each.scatter)
@@ -141,7 +142,7 @@ class Tracker:
         mismatch = ""
         fresh.sort(key=lambda entry: -entry[0].row)  # flows before the heads that they cause
         for each, sample, value, noise in fresh:
-            noise += estimator.jolt[each.row] ** 2
+            noise += estimator.jolt.item(each.row) ** 2
             innovation = estimator.correct(each.row, value, noise, now - sample.at)
             if self._departs(each, innovation, noise, sample.at):
                 side = "higher" if each.residual > 0 else "lower"
@@ -164,7 +165,7 @@ class Tracker:
         each.innovation = innovation
         if each.measure is not None or self.started_at is None or at - self.started_at < LOCK_ON:
             return False
-        tolerance = _MISMATCH * self.estimator.scale[each.row] + 3 * math.sqrt(noise * weight)
-        tolerance += self.estimator.jolt[each.row]
+        tolerance = _MISMATCH * self._scale[each.row] + 3 * math.sqrt(noise * weight)
+        tolerance += self.estimator.jolt.item(each.row)
         each.residual += weight * (max(-3 * tolerance, min(innovation, 3 * tolerance)) - each.residual)
         return bool(abs(each.residual) > tolerance)
