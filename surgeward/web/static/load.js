@@ -64,9 +64,10 @@ export class LoadCard {
     setText(parts.increase, limit == null ? "None" : `+${this.format(roundedDown)}`);
     parts["present-bar"].style.width = `${Math.min(100, (100 * (present ?? 0)) / this.setpoint.full)}%`;
     parts["permitted-bar"].style.width = `${Math.min(100, (100 * (limit ?? 0)) / this.setpoint.full)}%`;
-    const unhindered = present >= 0.999 * this.setpoint.full ? "The unit is at full load." : "Full load is permitted.";
+    const isFull = (load) => load >= 0.999 * this.setpoint.full;
+    const state = isFull(present) ? "The unit is at full load" : isFull(limit) ? "Full load is permitted" : "Limited";
     const until = from ? ` The delay ends at ${clock(seconds(from))}.` : "";
-    setText(parts.reason, reason ? `Limited: ${reason}.${until}` : unhindered);
+    setText(parts.reason, sentence(reason ? `${state}${isFull(limit) ? ";" : ":"} ${reason}` : state) + until);
 
     for (const control of this.form.elements) control.disabled = !signedIn;
     const canStop = Boolean(this.stop) && status.can_stop;
