@@ -1,6 +1,6 @@
 """Every kind of alarm. Detection only names one of these; its handling and advice are all here."""
 
-from enum import Enum
+from enum import Enum, unique
 from typing import NamedTuple
 
 
@@ -11,6 +11,7 @@ class Rule(NamedTuple):
     response: str
 
 
+@unique  # two kinds with the same rule would otherwise become one
 class Kind(Enum):
     HIGH = Rule("high", 0.3, 2, "Hold the load steady, and check for overflow or overpressure.")
     LOW = Rule("high", 0.3, 2, "Reduce the load, and check that the waterway is not drawing air.")
