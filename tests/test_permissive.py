@@ -10,15 +10,13 @@ from surgeward.controller.commands import Progress
 from surgeward.controller.permissive import first_safe_window, largest_safe_share
 from surgeward.simulator.closed_loop import ClosedLoop
 from tests.support.plants import RATED, at_load, example, with_penstock
+from tests.support.timeline import run_quickly
 from tests.support.truth import TrueShaft
 
 
 def trip_and_wait(loop, seconds):
     loop.simulation.trip()
-    loop.forecasting = False
-    loop.run(seconds - 1)
-    loop.forecasting = True
-    loop.run(1)
+    run_quickly(loop, seconds)
 
 
 def test_reload_is_refused_at_peak_reverse_flow_and_allowed_at_the_time_given(loop):

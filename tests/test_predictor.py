@@ -9,23 +9,12 @@ from surgeward.signals import Quality
 from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
 from tests.support.plants import at_load, example
+from tests.support.timeline import active, run_quickly
 from tests.support.truth import TrueShaft
 
 
 def status(loop):
     return next(iter(loop.result.statuses.values()))
-
-
-def active(loop):
-    return {alarm.condition.id for alarm in loop.result.alarms if alarm.active}
-
-
-def run_quickly(loop, seconds):
-    """Forecast only at the end."""
-    loop.forecasting = False
-    loop.run(seconds - 1)
-    loop.forecasting = True
-    loop.run(1)
 
 
 def level_course(loop, case):

@@ -14,14 +14,11 @@ from surgeward.signals import Image, Quality, Reading
 from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
 from tests.support.plants import RATED, at_load, example
+from tests.support.timeline import active
 
 
 def written(loop, tag):
     return [write for write in loop.writes if write.tag == tag]
-
-
-def active(loop):
-    return {alarm.condition.id for alarm in loop.result.alarms if alarm.active}
 
 
 def test_watching_writes_nothing_and_records_what_it_would_have():

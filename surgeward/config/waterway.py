@@ -12,6 +12,7 @@ from surgeward.config.table import Problem, Table, nearest
 from surgeward.config.units import Area, Duration, Flow, Length, Level, Linear, Number, Speed, Time, to_si
 from surgeward.config.variables import Variable
 from surgeward.models.constants import GRAVITY, SPECIFIC_WEIGHT
+from surgeward.models.network import full_loads
 
 MAX_COMPONENTS = 200
 LOAD_QUANTITIES = ("flow", "opening", "power")
@@ -159,9 +160,8 @@ class WaterwaySite(Site):
         for name in self.pipes:
             yield Variable(f"{name}.flow", "m^3/s")
         for name, unit in self.turbines.items():
-            rated_power = SPECIFIC_WEIGHT * unit.rated_flow * unit.rated_head * unit.efficiency
-            scales = (("m^3/s", unit.rated_flow), ("", 1.0), ("W", rated_power))
-            for quantity, (si, full) in zip(LOAD_QUANTITIES, scales, strict=True):
+            scales = full_loads(unit.rated_flow, unit.rated_head, unit.efficiency)
+            for quantity, si, full in zip(LOAD_QUANTITIES, ("m^3/s", "", "W"), scales, strict=True):
                 governed = quantity == self.governor_of(name)
                 yield Variable(f"{name}.{quantity}", si, drivable=governed, full_scale=full)
                 if governed:

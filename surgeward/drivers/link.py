@@ -64,9 +64,8 @@ class Link:
                 await self._read(driver)
                 delay = _FIRST_RETRY
                 await self._serve(driver)
-            except (
-                Exception
-            ) as error:  # whatever a device or its library does, the answer is a new connection
+            except Exception as error:
+                # Whatever a device or its library does, the answer is a new connection.
                 self._fail(error)
             finally:
                 with suppress(Exception):

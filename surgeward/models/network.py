@@ -16,6 +16,11 @@ class Governor(IntEnum):
     POWER = 2
 
 
+def full_loads(rated_flow: float, rated_head: float, efficiency: float) -> tuple[float, float, float]:
+    """A turbine's flow, opening and power at its rated point, in the order of `Governor`."""
+    return rated_flow, 1.0, SPECIFIC_WEIGHT * rated_flow * rated_head * efficiency
+
+
 @dataclass(frozen=True)
 class Reservoir:
     name: str
@@ -64,8 +69,7 @@ class Turbine:
 
     def full_load(self, governor: Governor) -> float:
         """The flow, opening or power that a load of 1 stands for."""
-        rated_power = SPECIFIC_WEIGHT * self.rated_flow * self.rated_head * self.efficiency
-        return (self.rated_flow, 1.0, rated_power)[governor]
+        return full_loads(self.rated_flow, self.rated_head, self.efficiency)[governor]
 
 
 @dataclass(frozen=True)

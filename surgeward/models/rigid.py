@@ -59,6 +59,11 @@ class RigidModel:
         self.turbines = slice(net.turbine_row, net.friction_row)
         self.friction = slice(net.friction_row, net.area_row)
         self.geometry = slice(net.area_row, self.size)
+        self.widest_areas = np.array([max(area for _, area in tank.areas) for tank in network.tanks])
+        sources = np.append(net.pipe_source, net.turbine_source)
+        sinks = np.append(net.pipe_sink, net.turbine_sink)
+        self.tank_outflow = outflow_matrix(range(net.tank_row, net.junction_row), sources, sinks)
+        """[tank, link], for the pipes and then the turbines."""
         self._area_tables = [tuple(np.transpose(tank.areas)) for tank in network.tanks]
 
     def nominal(self) -> Floats:
@@ -132,10 +137,8 @@ class RigidModel:
 
     def periods(self, areas: Floats) -> Floats:
         """The frictionless natural periods with these plan areas, slowest first."""
-        net = self.layout
-        outflow = outflow_matrix(range(net.tank_row, net.junction_row), net.pipe_source, net.pipe_sink)
-        scaled = outflow / np.sqrt(areas)[:, None]
-        return np.asarray(2 * np.pi / np.sqrt(np.linalg.eigvalsh(scaled @ net.mobility @ scaled.T)))
+        scaled = self.tank_outflow[:, : len(self.network.pipes)] / np.sqrt(areas)[:, None]
+        return np.asarray(2 * np.pi / np.sqrt(np.linalg.eigvalsh(scaled @ self.layout.mobility @ scaled.T)))
 
     def areas_at(self, state: Floats) -> Floats:
         tanks = zip(self._area_tables, state[self.tanks].tolist(), strict=True)
@@ -146,8 +149,7 @@ class RigidModel:
     @cached_property
     def slowest_period(self) -> float:
         """With each tank at its widest; a minute if there is no tank."""
-        widest = np.array([max(area for _, area in tank.areas) for tank in self.network.tanks])
-        return float(self.periods(widest)[0]) if len(widest) else 60.0
+        return float(self.periods(self.widest_areas)[0]) if self.network.tanks else 60.0
 
     @cached_property
     def step(self) -> float:

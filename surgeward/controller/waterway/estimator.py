@@ -16,7 +16,6 @@ from surgeward.models import kalman
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
 from surgeward.models.rigid import NoSteadyState, RigidModel
-from surgeward.models.rigid_layout import outflow_matrix
 
 # Process noise. Heads are shares of the swing after a full trip, and flows are shares of rated flow.
 _RESERVOIR_DRIFT = 1e-3  # m per root second
@@ -69,13 +68,7 @@ class Estimator:
         # Water that turbines cut off from every instrument and limit need not be known.
         judged = model.joined_by_pipes(watched)[: model.tanks.stop]
         self._judged: list[int] = np.flatnonzero(judged).tolist()
-        self._widest = np.array([max(area for _, area in tank.areas) for tank in network.tanks])
-        sources, sinks = (
-            np.append(net.pipe_source, net.turbine_source),
-            np.append(net.pipe_sink, net.turbine_sink),
-        )
-        tanks = range(model.tanks.start, model.tanks.stop)
-        self._outflow = outflow_matrix(tanks, sources, sinks) * judged[model.tanks, None]
+        self._outflow = model.tank_outflow * judged[model.tanks, None]
         self._head_per_rate = (net.head_gain * net.inertance) @ net.share
 
         self._nudges = _NUDGE * self.scale
@@ -199,7 +192,7 @@ class Estimator:
         flows = slice(model.pipes.start, model.turbines.stop)
         filling = ((self._outflow @ self.covariance[flows, flows]) * self._outflow).sum(axis=1)
         # A flow's swing is flow / (area x frequency), and a tank swings faster where it is narrower.
-        swing_doubt = math.sqrt((filling / (self._areas * self._widest)).max(initial=0.0))
+        swing_doubt = math.sqrt((filling / (self._areas * model.widest_areas)).max(initial=0.0))
         swing_doubt *= model.slowest_period / (2 * math.pi)
         level_doubt = math.sqrt(max([0.0, *(self.covariance.item(row, row) for row in self._judged)]))
         doubt = max(swing_doubt / _SETTLED_SWING, level_doubt / _SETTLED_LEVEL) / self.scale[0]

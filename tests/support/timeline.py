@@ -1,0 +1,13 @@
+"""Steps and observations that the closed-loop tests share."""
+
+
+def active(loop):
+    return {alarm.condition.id for alarm in loop.result.alarms if alarm.active}
+
+
+def run_quickly(loop, seconds):
+    """Forecast only at the end."""
+    loop.forecasting = False
+    loop.run(seconds - 1)
+    loop.forecasting = True
+    loop.run(1)
