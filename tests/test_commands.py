@@ -98,6 +98,7 @@ def test_study_that_leaves_the_models_range_fails_with_time_and_place(cli):
         ("study surge-tank trip --set unit.flw=3", "the nearest is `unit.flow`"),
         ("study surge-tank trip --set unit.flow", "expected VAR=VALUE"),
         ("study surge-tank trip --set unit.flow=nan", "expected a number"),
+        ("study surge-tank trip --set unit.flow=3 --set unit.opening=1", "set only one of"),
         ("study surge-tank trip --set unit.opening=2", "runs from 0 to 1"),
         ("study surge-tank trip --csv nowhere/out.csv", "cannot write"),
         ("study surge-tank trip --plot out.doc", "not supported"),

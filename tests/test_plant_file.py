@@ -73,6 +73,10 @@ def test_any_quantity_is_a_finite_number_or_a_value_error(text):
         (('unit = "m"', 'unit = "bar"'), "the unit of `shaft.level`"),
         (('fallback = "hold"', "fallback = 500"), "must be from 0 to 81.7"),
         (("[10, 81.7]", "[-10, 81.7]"), "times must not fall"),
+        (
+            ("[studies.trip]", '[studies.trip]\nset."unit.opening" = 1'),
+            "studies.trip.set: set only one of unit.flow and unit.opening",
+        ),
         (("[65535]", "[-1]"), "uint16 cannot hold the `invalid` code -1; it reads as 65535"),
         (('host = "127.0.0.1"', 'host = "127.0.0.1:5020"'), "the port has its own key"),
         (('to = "shaft"\nlength', 'to = "shaf"\nlenght'), "pipes.tunnel.to: there is no `shaf`"),

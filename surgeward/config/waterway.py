@@ -7,6 +7,7 @@ from typing import ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from surgeward.config.settings import Study
 from surgeward.config.site import Site
 from surgeward.config.table import Problem, Table, nearest
 from surgeward.config.units import Area, Duration, Flow, Length, Level, Linear, Number, Speed, Time, to_si
@@ -198,6 +199,15 @@ class WaterwaySite(Site):
                     yield Problem((table, name), f"starts and ends at `{link.source}`")
         if sound:
             yield from self._unfixed_levels()
+        for name, study in self.studies.items():
+            yield from (Problem(("studies", name, "set"), why) for why in self.rival_loads(study))
+
+    def rival_loads(self, study: Study) -> Iterator[str]:
+        """A governor holds one quantity, and the other two follow from it."""
+        for turbine in self.turbines:
+            given = [name for each in LOAD_QUANTITIES if (name := f"{turbine}.{each}") in study.set]
+            if len(given) > 1:
+                yield f"set only one of {' and '.join(given)}"
 
     def _unfixed_levels(self) -> Iterator[Problem]:
         fixed = set(self.reservoirs)

@@ -26,6 +26,8 @@ _RATED: Schedule = ((0.0, 1.0),)
 
 
 def run(plant: Plant, study: Study, outcome: Outcome) -> None:
+    if rivals := list(plant.rival_loads(study)):
+        raise InputError("; ".join(rivals))
     if plant.reservoirs:
         _solve(plant, whole_network(plant), study, outcome)
 
@@ -70,8 +72,6 @@ def _with_governors(network: Network, given: dict[str, Schedule]) -> tuple[Netwo
     turbines, loads = [], []
     for unit in network.turbines:
         quantities = [quantity for quantity in LOAD_QUANTITIES if f"{unit.name}.{quantity}" in given]
-        if len(quantities) > 1:
-            raise InputError(f"set only one of {' and '.join(f'{unit.name}.{each}' for each in quantities)}")
         governor, schedule = unit.governor, _RATED
         if quantities:
             variable, governor = f"{unit.name}.{quantities[0]}", Governor[quantities[0].upper()]
