@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from benchmarks.report import Figure
 from surgeward.config.loader import load
-from surgeward.config.waterway_network import whole_network
+from surgeward.config.waterway.network import whole_network
 from surgeward.models import ensemble
 from surgeward.models.rigid import RigidModel
 

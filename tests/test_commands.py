@@ -41,7 +41,7 @@ def table(path):
 def test_printed_example_checks_and_its_studies_run(cli, tmp_path, name):
     (tmp_path / "mine.toml").write_text(cli("example", name)[1], encoding="utf-8")
     status, out, _ = cli("check", "mine.toml")
-    assert (status, "natural period" in out) == (0, True)
+    assert (status, " period: " in out or " periods: " in out) == (0, True)
     for study in load(name).studies:
         assert cli("study", "mine.toml", study)[0] == 0
 
@@ -93,7 +93,7 @@ def test_study_that_leaves_the_models_range_fails_with_time_and_place(cli):
     ("arguments", "message"),
     [
         ("check surgetank", "the nearest is `surge-tank`"),
-        ("example dam", "the examples are surge-tank"),
+        ("example dam", "the examples are penstock"),
         ("study surge-tank trap", "the nearest is `trip`"),
         ("study surge-tank trip --set unit.flw=3", "the nearest is `unit.flow`"),
         ("study surge-tank trip --set unit.flow", "expected VAR=VALUE"),

@@ -10,7 +10,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 from surgeward.config.loader import load, parse
-from surgeward.config.waterway_network import waterways, whole_network
+from surgeward.config.waterway.network import waterways, whole_network
 from surgeward.errors import InputError
 from surgeward.models import ensemble
 from surgeward.models.rigid import RigidModel
@@ -220,7 +220,7 @@ def test_plants_that_share_only_a_reservoir_are_separate_waterways():
         "unit", "u2"
     )
     found = waterways(parse(both))
-    assert {name: [unit.name for unit in network.turbines] for name, network in found.items()} == {
+    assert {name: [unit.name for unit in network.machines] for name, network in found.items()} == {
         "shaft": ["unit"],
         "s2": ["u2"],
     }

@@ -131,7 +131,7 @@ def test_strickler_and_darcy_give_the_textbook_losses():
         pipe = example(("loss = { head = 1.17, flow = 81.7 }", law), ("area = 23.76", "diameter = 2")).pipes[
             "tunnel"
         ]
-        return pipe.resistance * pipe.section**2  # at 1 m/s
+        return pipe.resistances(1.0)[0] * pipe.section**2  # at 1 m/s
 
     assert loss("friction = 0.02") == pytest.approx(0.02 * 200 / (2 * 9.81))
     assert loss("strickler = 80") == pytest.approx(400 / (80**2 * 0.5 ** (4 / 3)))

@@ -378,7 +378,7 @@ def test_any_sequence_ends_each_command_once_and_writes_each_at_most_once(steps)
                 loop.forecasting = not loop.forecasting
         for _ in range(round(pause * 10)):
             loop.tick()
-            (unit,) = simulation.parts[0].units
+            (unit,) = simulation.parts[0].machines.units.values()
             for write in (write for write in loop.result.writes if write.tag == "load_limit"):
                 assert unit.tripped or write.value >= (min(unit.load, unit.demand) - 0.03) * RATED
     loop.cut.clear()

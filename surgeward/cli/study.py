@@ -14,6 +14,8 @@ from surgeward.config.table import nearest
 from surgeward.errors import InputError
 from surgeward.studies.outcome import Outcome
 
+MOST_ENVELOPE_POINTS = 1001
+
 
 def run(args: Namespace) -> int:
     plant = load(args.plant)
@@ -36,23 +38,54 @@ def run(args: Namespace) -> int:
     if args.plot:
         from surgeward.studies.plot import draw
 
-        draw(outcome.table(), plant.variables, f"{plant.name}: {args.name}", args.plot)
+        draw(outcome, plant.variables, f"{plant.name}: {args.name}", args.plot)
     warnings = [*outcome.notes, outcome.failure] if outcome.failure else outcome.notes
     if args.json:
-        print(json.dumps({"variables": outcome.extremes(), "warnings": warnings}, indent=2))
+        print(
+            json.dumps({"variables": outcome.extremes(), "warnings": warnings} | _details(outcome), indent=2)
+        )
     else:
-        rows = [
-            (
-                name,
-                plant.variables[name].unit,
-                *(f"{each[key]:.6g}" for key in ("min", "t_min", "max", "t_max")),
-            )
-            for name, each in outcome.extremes().items()
-        ]
-        print_table(("variable", "unit", "min", "at, s", "max", "at, s"), rows)
+        _print_tables(plant, outcome)
     for warning in warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return 1 if outcome.failure else 0
+
+
+def _details(outcome: Outcome) -> dict[str, object]:
+    found: dict[str, object] = {"findings": outcome.findings} if outcome.findings else {}
+    if outcome.step:
+        found["grid"] = {
+            "step": outcome.step,
+            "pipes": {name: each._asdict() for name, each in outcome.grid.items()},
+        }
+        found["envelopes"] = {
+            name: each.thinned(MOST_ENVELOPE_POINTS).as_json() for name, each in outcome.envelopes.items()
+        }
+    return found
+
+
+def _print_tables(plant: Plant, outcome: Outcome) -> None:
+    rows = [
+        (name, plant.variables[name].unit, *(f"{each[key]:.6g}" for key in ("min", "t_min", "max", "t_max")))
+        for name, each in outcome.extremes().items()
+    ]
+    print_table(("variable", "unit", "min", "at, s", "max", "at, s"), rows)
+    if outcome.grid:
+        print(f"\nAt a step of {outcome.step:.4g} s:")
+        titles = ("pipe", "reaches", "wave speed, m/s", "adjusted by", "lowest head", "highest head")
+        print_table(titles, [(name, *_pipe_row(outcome, name)) for name in outcome.grid])
+    for finding in outcome.findings:
+        print(f"\n{finding}")
+
+
+def _pipe_row(outcome: Outcome, pipe: str) -> tuple[str, ...]:
+    (reaches, wave_speed, adjustment), envelope = outcome.grid[pipe], outcome.envelopes[pipe]
+    cut = (
+        (str(reaches), f"{wave_speed:.1f}", f"{round(adjustment, 4) + 0.0:+.2%}")
+        if reaches
+        else ("rigid", "", "")
+    )
+    return (*cut, f"{envelope.lowest.min():.6g}", f"{envelope.highest.max():.6g}")
 
 
 def _with_settings(plant: Plant, study: Study, settings: list[str]) -> Study:

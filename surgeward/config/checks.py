@@ -42,9 +42,7 @@ def problems(plant: Plant, broken: Broken) -> Iterator[Problem]:
 
 def setting_problem(plant: Plant, variable: str, given: object) -> str | None:
     """Why a study cannot set this variable to this."""
-    settable = {
-        name: known for name, known in plant.variables.items() if known.measurable and not known.switch
-    }
+    settable = {name: known for name, known in plant.variables.items() if known.settable}
     if variable not in settable:
         return f"no such variable; {nearest(variable, settable)}"
     try:

@@ -4,7 +4,7 @@ from importlib import import_module
 from types import ModuleType
 
 from surgeward.config.site import Site
-from surgeward.config.waterway import WaterwaySite
+from surgeward.config.waterway.site import WaterwaySite
 
 
 class Plant(WaterwaySite):

@@ -1,9 +1,13 @@
 """A variable's course in a study: rows of [time, value]."""
 
 from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from surgeward.config.units import to_si
+from surgeward.models.jit import Floats
 
 Schedule = tuple[tuple[float, float], ...]
 
@@ -30,3 +34,11 @@ def value_at(schedule: Schedule, time: float, *, after: bool) -> float:
         return schedule[min(index, len(schedule) - 1)][1]
     (start, first), (end, last) = schedule[index - 1 : index + 1]
     return last if time == end else first + (last - first) * (time - start) / (end - start)
+
+
+def as_columns(schedules: Sequence[Schedule]) -> tuple[Floats, Floats]:
+    """Every corner of any schedule, twice, and the values [time, schedule] just before and after it."""
+    corners = sorted({0.0, *(time for schedule in schedules for time, _ in schedule)})
+    sides = [(time, after) for time in corners for after in (False, True)]
+    values = [[value_at(schedule, time, after=after) for schedule in schedules] for time, after in sides]
+    return np.repeat(corners, 2), np.array(values, float)

@@ -3,7 +3,7 @@
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import Field, StrictInt, field_validator, model_validator
+from pydantic import Field, StrictBool, StrictInt, field_validator, model_validator
 
 from surgeward.config.table import Table
 from surgeward.config.units import Duration, Number
@@ -24,12 +24,18 @@ class Simulator(Table):
     seed: StrictInt = Field(1, ge=0)
     geometry_error: Number = Field(0.03, ge=0, le=0.5)
     friction_error: Number = Field(0.15, ge=0, le=0.9)
+    damping: Number = Field(0.03, ge=0, le=0.2)
+    """Brunone's coefficient. It stands for all that makes a real pipe stop ringing."""
     start_load: Number = Field(1.0, ge=0, le=1)
 
 
 class Study(Table):
     duration: Duration
-    solver: Literal["rigid"] = "rigid"
+    solver: Literal["rigid", "elastic"] = "rigid"
+    cavities: StrictBool = True
+    unsteady_friction: StrictBool = False
+    design: str | None = None
+    """The bypass whose stroke is to be found from the wanted power and head."""
     step: Duration | None = Field(None, ge=1e-9)
     set: dict[str, object] = Field(default_factory=dict)
 
@@ -43,6 +49,13 @@ class Study(Table):
         for name in settings.keys() - flat.keys():
             flat |= {f"{name}.{quantity}": value for quantity, value in settings[name].items()}
         return flat
+
+    @model_validator(mode="after")
+    def _has_the_solver_that_it_needs(self) -> Self:
+        asked = self.model_fields_set & {"cavities", "unsteady_friction", "design"}
+        if asked and self.solver != "elastic":
+            raise ValueError(f'`{min(asked)}` needs solver = "elastic"')
+        return self
 
 
 class InfluxDb(Table):

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import pairwise
 from typing import Self
 
 from pydantic import BaseModel, ConfigDict, ModelWrapValidatorHandler, ValidationError, model_validator
@@ -48,6 +49,12 @@ class Table(BaseModel):
         names = {field.alias or name: name for name, field in type(self).model_fields.items()}
         if sum(getattr(self, names[key]) is not None for key in keys) != 1:
             raise ValueError("give exactly one of " + ", ".join(f"`{key}`" for key in keys))
+
+    def require_rising(self, *keys: str, unit: str = "m") -> None:
+        given = [(key, getattr(self, key)) for key in keys if getattr(self, key) is not None]
+        for (low_key, low), (high_key, high) in pairwise(given):
+            if low > high:
+                raise ValueError(f"`{low_key}` ({low:g} {unit}) is above `{high_key}` ({high:g} {unit})")
 
 
 def nearest(name: str, choices: Iterable[str]) -> str:

@@ -17,8 +17,14 @@ class Variable:
     drivable: bool = False
     key: bool = False
     """It is what the plant is watched for: its forecasts are charted and stored."""
+    modelled: bool = True
+    """It can be read off the model's state."""
+    exact: bool = False
+    """It is a number in the PLC's memory, not an instrument's reading."""
     switch: bool = False
     """It is on or off."""
+    scheduled: bool = False
+    """It is a switch that a study may set."""
     emergency: bool = False
     """Switching it on is an emergency stop."""
     proof: str | None = None
@@ -30,6 +36,11 @@ class Variable:
     same_as: str | None = None
     """Set if this is another variable under a second name, such as a junction's head as a pressure."""
     to_original: Linear = field(default_factory=Linear)
+
+    @property
+    def settable(self) -> bool:
+        """Whether a study may name it."""
+        return self.measurable and not (self.exact or (self.switch and not self.scheduled))
 
     @property
     def original(self) -> str:

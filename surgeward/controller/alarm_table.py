@@ -21,6 +21,20 @@ class Kind(Enum):
     LOW_FORECAST = Rule("high", 0.5, 3, "Reduce the load before the time runs out.")
     HIGH_ON_TRIP = Rule("medium", 2, 10, "Avoid anything that could trip a unit; unload slowly if it lasts.")
     LOW_ON_TRIP = Rule("medium", 2, 10, "Avoid work that could trip a unit; unload slowly if it lasts.")
+    SWING_GROWING = Rule(
+        "high", 0, 5, "Change the governor from power to opening control, or reduce the load."
+    )
+    LOAD_CYCLING = Rule("medium", 0, 0, "Find what cycles the load, and hold the setpoint steady.")
+    THOMA_MARGIN = Rule("low", 30, 60, "Watch the swing. If it grows, change to opening control.")
+    FOULING = Rule("low", 60, 60, "Check the instruments; then inspect the pipe, its screens and its valves.")
+    VALVE_LATE = Rule("high", 0, 0, "Avoid a trip. Check the valve's drive; clear the lockout after a test.")
+    VALVE_STICKING = Rule("high", 0, 0, "Avoid a trip. Free the valve; clear the lockout after a test.")
+    BYPASS_UNAVAILABLE = Rule("medium", 0, 0, "Clear the lockout when the valve is fit to act.")
+    NOT_ARMED = Rule("low", 5, 5, "Check the PLC's program. Its fixed stroke is safe, but wastes water.")
+    AIR_CHARGE = Rule(
+        "medium", 5, 10, "Check the compressor and the vent. If it lasts, stop the pump slowly."
+    )
+    AIR_SUPPLY = Rule("medium", 0, 5, "Check the level gauge against the sight glass, then look for a leak.")
     STOP_UNCONFIRMED = Rule("high", 0, 0, "Use the hard-wired stop.")
     OUT_OF_RANGE = Rule("high", 1, 5, "Judge the plant by its instruments alone: the model does not apply.")
     SECOND_WRITER = Rule("high", 0, 0, "Find and stop the other program that writes the heartbeat.")

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from surgeward.config.units import Linear
+from surgeward.models.elastic.model import Envelope
 from surgeward.models.ensemble import half_band, summarise
 from surgeward.models.jit import Floats
 from surgeward.signals import Quality
 
-HOLD, TRIP, LOAD_THEN_TRIP = "hold", "trip", "load_then_trip"
+HOLD, TRIP, LOAD_THEN_TRIP, TRIP_BYPASS_FAILS = "hold", "trip", "load_then_trip", "trip_bypass_fails"
+HORIZON_PERIODS = 1.6
 
 
 @dataclass(frozen=True)
@@ -79,6 +81,8 @@ class Case:
     courses: Mapping[str, Course]
     warning: str = ""
     """Set if the case leaves the model's valid range."""
+    envelopes: Mapping[str, Envelope] = field(default_factory=dict)
+    """By pipe, for the best estimate."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +123,8 @@ class Outlook:
     clearance: Clearance | None = None
     doubt: str = ""
     """Why the state that it started from is uncertain, if it is."""
+    findings: object = None
+    """Whatever else the supervisor asked of the worker."""
 
     @property
     def quality(self) -> Quality:

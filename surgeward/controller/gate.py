@@ -120,7 +120,7 @@ class Gate:
         """An emergency stop skips the other checks, never expires, and repeats until it is read back."""
         target = entry.command.target
         acted = self._inputs.switch(self._plant.variables[target].proof or "")
-        if entry.write and (acted or (acted is None and self._holds(target, 1.0, after=entry.since))):
+        if entry.write and (acted or (acted is None and self._inputs.holds(target, 1.0, after=entry.since))):
             self._say(entry, Progress.CONFIRMED)
         elif why := self._barred(target):
             self._say(entry, Progress.FAILED if entry.write else Progress.REFUSED, f"{why}; {HARD_WIRED}")
@@ -169,7 +169,7 @@ class Gate:
     def _await_read_back(self, entry: _Open, write: Write, failure: str | None) -> None:
         command = entry.command
         assert command.value is not None
-        if self._holds(command.target, command.value, after=write.at):
+        if self._inputs.holds(command.target, command.value, after=write.at):
             self._say(entry, Progress.CONFIRMED)
         elif failure:
             self._say(entry, Progress.FAILED, f"{failure}; it will not be sent again")
@@ -192,24 +192,16 @@ class Gate:
         if (
             not held
             or not self._authority.may_drive(lowering=value < held.value)
-            or self._holds(variable, value)
+            or self._inputs.holds(variable, value)
         ):
             self._driven.pop(variable, None)
             return
-        if last and not self._holds(variable, self._inputs.to_variable[last.tag](last.value)):
+        if last and not self._inputs.holds(variable, self._inputs.to_variable[last.tag](last.value)):
             message = f"{last.tag} does not take the value {last.value:g}"
             self._traffic.conditions.append(Condition(Kind.OUTPUT_STUCK, last.tag, message))
             if held.at <= last.at or (write.value == last.value and self._now - last.at < _OUTPUT_RETRY):
                 return
         self._driven[variable] = self._send(write)
-
-    def _holds(self, variable: str, value: float, after: float = -float("inf")) -> bool:
-        held = self._inputs.read_back(variable)
-        if not held or held.at <= after:
-            return False
-        count = self._plant.tags[held.tag].resolution * abs(self._inputs.to_variable[held.tag].gain)
-        rounding = 0.0 if self._plant.variables[variable].switch else 0.51 * count
-        return abs(held.value - value) <= rounding + 1e-6 * abs(value) + 1e-9
 
     def _write(self, variable: str, value: float) -> Write:
         tag = self._plant.outputs[variable]

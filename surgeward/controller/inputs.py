@@ -1,5 +1,6 @@
 """One scan's view of the field: readings with staleness applied, and as variables in SI."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -55,6 +56,20 @@ class Inputs:
         """What an output really holds."""
         tag = self._plant.outputs.get(variable)
         return self.sample(tag) if tag else None
+
+    def mean(self, variable: str) -> float | None:
+        """Of the good readings of a measured variable."""
+        samples = self.samples(variable)
+        return sum(sample.value for sample in samples) / len(samples) if samples else None
+
+    def holds(self, variable: str, value: float, after: float = -math.inf) -> bool:
+        """Whether an output reads back as this value, as nearly as its type allows."""
+        held = self.read_back(variable)
+        if not held or held.at <= after:
+            return False
+        count = self._plant.tags[held.tag].resolution * abs(self.to_variable[held.tag].gain)
+        rounding = 0.0 if self._plant.variables[variable].switch else 0.51 * count
+        return abs(held.value - value) <= rounding + 1e-6 * abs(value) + 1e-9
 
     def fault(self, tag: str) -> str:
         reading = self.readings[tag]

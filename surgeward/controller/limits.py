@@ -31,9 +31,10 @@ class Limit:
         return max((self.excess(each.value) for each in inputs.samples(self.variable.name)), default=math.nan)
 
     def describe(self, excess: float) -> str:
-        unit, side = self.variable.unit, "above" if self.sign > 0 else "below"
-        value = self.value + self.sign * excess
-        return f"{value:.2f} {unit}, {excess:.2f} {unit} {side} its limit of {self.value:g} {unit}"
+        unit, size = ("bar", 1e5) if self.variable.unit == "Pa" else (self.variable.unit, 1.0)
+        limit, excess, side = self.value / size, excess / size, "above" if self.sign > 0 else "below"
+        value = limit + self.sign * excess
+        return f"{value:.2f} {unit}, {excess:.2f} {unit} {side} its limit of {limit:g} {unit}"
 
     @property
     def verb(self) -> str:

@@ -14,6 +14,7 @@ from surgeward.controller.supervisor import Permissive
 _GOVERNOR_DELAY = 3.0  # s, for a setpoint to arrive and take effect
 _SUDDEN_DROP = 0.1  # a fall this far ahead of the slow ramp counts as a trip
 _FAR_FROM_SETPOINT = 0.1
+_USUAL_SLOW_RAMP = 300.0
 _METER_MEMORY = 10.0  # s: time for a meter that has dropped out to show as a mismatch
 
 
@@ -50,6 +51,9 @@ class UnitLoad:
         self._target: float | None = None  # what the governor is following
         self._tripped = False
         self._granted, self._granted_until = 0.0, now
+        self.held: Refusal | None = None
+        """An interlock that withholds every increase."""
+        self._runback: float | None = None  # the ceiling that it has reached
         self._moving_until = self._now = self._disturbed_at = now
         self._elapsed = self._ramp_began = self._slow_fall = self._slow_rise = 0.0
 
@@ -69,7 +73,7 @@ class UnitLoad:
         if measured:
             self._recent.append(measured.load)
             self._slow_fall = max(
-                self._slow_fall - self._elapsed / (self._turbine.slow_ramp or 300.0), measured.load
+                self._slow_fall - self._elapsed / (self._turbine.slow_ramp or _USUAL_SLOW_RAMP), measured.load
             )
             if measured.load < self._slow_fall - _SUDDEN_DROP:
                 self._slow_fall = measured.load
@@ -119,7 +123,22 @@ class UnitLoad:
         """The verdict on a request, where it needs no forecast."""
         if load <= max(self.heading.load if self._asked is None else self._asked, 0.0) + 1e-6:
             return Permission(protective=True)
-        return Refusal(f"{self.name} has tripped, and is not ready to load") if self._tripped else None
+        return Refusal(f"{self.name} has tripped, and is not ready to load") if self._tripped else self.held
+
+    def run_back(self, load: float | None) -> None:
+        """Bring the limit down to `load` at the slow ramp, and never up again until this is None."""
+        if load is None:
+            self._runback = None
+            return
+        reached = (
+            min(self.heading.load + self._limit.lead, self._in_force or 1.0)
+            if self._runback is None
+            else self._runback
+        )
+        step = min(self._elapsed, 2 * self._scan) / (self._turbine.slow_ramp or _USUAL_SLOW_RAMP)
+        self._runback = (
+            max(reached - step, load) if reached > load + STEP or self._runback is None else reached
+        )
 
     def judge_on_fallback(self, doubt: str) -> Verdict:
         """Without a forecast, the setpoint may go up because the limit holds it to the slow ramp."""
@@ -199,11 +218,16 @@ class UnitLoad:
         )
 
     def _settle(self, load: float, basis: str, reason: str, allowed_from: float | None = None) -> Permissive:
-        present = max(self.heading.load, 0.0)
+        present, floor = max(self.heading.load, 0.0), self._floor()
+        if self.held and not self._tripped:
+            load, basis, reason, allowed_from = 0.0, "interlock", self.held.reason, self.held.allowed_from
+            self._slow_rise = 0.0
+        if self._runback is not None:
+            load, floor = min(load, self._runback), min(floor, self._runback)
         # A forecast clears a step from the measured load, which a meter may put above the limit in force.
         metered = basis == "forecast" and present != self._target
         overread = max(0.0, present - self._in_force) if metered else 0.0
-        self._limit.move(load - overread, self._floor())
+        self._limit.move(load - overread, floor)
         if not self._measured and self._target is None:
             return Permissive(None, None, basis, reason, allowed_from)
         return Permissive(

@@ -4,7 +4,7 @@ A type's module here offers `supervisors(plant, pace, now)`: one supervisor per 
 """
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from surgeward.controller.alarms import Condition
@@ -32,6 +32,15 @@ class Permissive:
     allowed_from: float | None = None
 
 
+class Equipment(NamedTuple):
+    """How a supervised component stands. Its facts are in SI, and depend on its kind."""
+
+    kind: str
+    state: str
+    reason: str
+    facts: Mapping[str, object]
+
+
 @dataclass(frozen=True, slots=True)
 class Status:
     estimates: Mapping[str, Estimate]
@@ -42,6 +51,7 @@ class Status:
     outlook: Outlook | None
     doubt: str
     """Why the outlook is uncertain or, if there is none, why not."""
+    equipment: Mapping[str, Equipment] = field(default_factory=dict)
 
 
 class Supervisor(Protocol):
@@ -52,6 +62,8 @@ class Supervisor(Protocol):
     """What it forecasts."""
     setpoints: Collection[str]
     """What operators may set."""
+    trends: Collection[str]
+    """The estimates that change slowly, and are kept in the history."""
     period: float
     """The time scale of the plant, for displays."""
 

@@ -11,7 +11,7 @@ MEMBERS = 64
 BAND_SIGMAS = 2.5
 
 
-def draw(mean: Floats, covariance: Floats) -> Floats:
+def draw(mean: Floats, covariance: Floats, members: int = MEMBERS) -> Floats:
     """[row, member]. Member 0 is the best estimate, and the others spread about it with this covariance.
 
     The draws are fixed and the root is the symmetric one, so the band moves only when the estimate does.
@@ -19,7 +19,7 @@ def draw(mean: Floats, covariance: Floats) -> Floats:
     sigma = np.sqrt(np.maximum(np.diag(covariance), 1e-30))
     weights, axes = np.linalg.eigh(covariance / np.outer(sigma, sigma))
     root = (axes * np.sqrt(np.maximum(weights, 0.0))) @ axes.T
-    return np.asarray(mean[:, None] + sigma[:, None] * (root @ _unit_draws(len(mean))))
+    return np.asarray(mean[:, None] + sigma[:, None] * (root @ _unit_draws(len(mean), members)))
 
 
 def half_band(values: Floats) -> Floats:
@@ -50,11 +50,13 @@ def _summarise(trace: Floats, band: Floats, extremes: Floats) -> None:
 
 
 @cache
-def _unit_draws(rows: int) -> Floats:
+def _unit_draws(rows: int, members: int) -> Floats:
     """Normal draws with exactly zero mean and unit covariance, as far as there are members for that."""
-    draws = np.random.default_rng(0).standard_normal((rows, MEMBERS - 1))
+    draws = np.random.default_rng(0).standard_normal((rows, members - 1))
     draws -= draws.mean(axis=1, keepdims=True)
-    if rows < MEMBERS - 1:
+    if rows < members - 1:
         left, _, right = np.linalg.svd(draws, full_matrices=False)
-        draws = left @ right * np.sqrt(MEMBERS - 1)
+        draws = left @ right * np.sqrt(members - 1)
+    else:
+        draws /= draws.std(axis=1, keepdims=True)
     return np.hstack([np.zeros((rows, 1)), draws])

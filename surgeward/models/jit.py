@@ -1,7 +1,7 @@
 """How kernels are compiled, and the dense solver that they share."""
 
-from collections.abc import Callable
-from typing import TypeVar, cast
+from collections.abc import Callable, Iterable
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -9,9 +9,19 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Records = NDArray[np.void]
+Record = Any  # one element of such an array: in a kernel, its fields are attributes
 _REORDER = {"contract", "reassoc"}  # lets sums vectorise, without assuming that every value is finite
 _OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy", "fastmath": _REORDER, "_nrt": False}
 _Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def ints(values: Iterable[int]) -> Ints:
+    return np.fromiter(values, np.int64)
+
+
+def floats(values: Iterable[float]) -> Floats:
+    return np.fromiter(values, np.float64)
 
 
 def kernel(function: _Function) -> _Function:

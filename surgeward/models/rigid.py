@@ -1,22 +1,25 @@
 """The rigid-column model of a waterway: mass oscillation without water hammer."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from surgeward.models import rigid_kernels, steady_kernel
-from surgeward.models.constants import VAPOUR_HEAD
-from surgeward.models.jit import Floats
+from surgeward.models import rigid_kernels, steady_kernel, storage
+from surgeward.models.constants import ATMOSPHERE_HEAD
+from surgeward.models.jit import Floats, floats
+from surgeward.models.layout import NOWHERE
+from surgeward.models.machine_kernels import Work
 from surgeward.models.network import Governor, Network
-from surgeward.models.rigid_layout import lay_out, outflow_matrix
+from surgeward.models.rigid_layout import RUNGE_KUTTA_REACH, lay_out, tank_outflow
 
 STEPS_PER_PERIOD = 64
 """Runge-Kutta is exact to a fraction of a millimetre here, and a peak between steps is missed by 0.12 %."""
+_PUMPING = 0.05  # of rated flow: below it, a pump's flow says nothing of its speed
 
 
 class NoSteadyState(Exception):
@@ -26,45 +29,37 @@ class NoSteadyState(Exception):
 @dataclass(frozen=True)
 class Run:
     end: Floats  # [row, member]
-    trace: Floats  # [time, row, member], heads and flows only
+    trace: Floats  # [time, row, member], without the factors
     lowest: Floats  # [node, member]
     highest: Floats
-
-
-@dataclass(frozen=True)
-class Breach:
-    """The first moment at which a run leaves the range that the model describes."""
-
-    time: float
-    what: str
 
 
 class RigidModel:
     """Solves one network for any number of members at once.
 
-    A state is an array [row, member]. Its rows are the heads of the nodes, the flows of the pipes and
-    turbines, and then factors on each pipe's friction, each tank's area and each water column's inertia.
+    A state is an array [row, member]. Its rows are those of `Network.row_names`, and then factors on each
+    pipe's friction, each tank's area and each water column's inertia.
     """
 
     def __init__(self, network: Network) -> None:
         self.network = network
         self.layout = net = lay_out(network)
-        parts = (network.reservoirs, network.tanks, network.junctions, network.pipes, network.turbines)
-        self.row = {part.name: row for row, part in enumerate(part for kind in parts for part in kind)}
+        self.row = {name: row for row, name in enumerate(chain(*network.row_names))}
         self.size = net.unbalanced_row
         self.reservoirs = slice(0, net.tank_row)
-        self.tanks = slice(net.tank_row, net.junction_row)
+        self.tanks = slice(net.tank_row, net.foot_row)
+        self.feet = slice(net.foot_row, net.junction_row)
         self.junctions = slice(net.junction_row, net.pipe_row)
-        self.pipes = slice(net.pipe_row, net.turbine_row)
-        self.turbines = slice(net.turbine_row, net.friction_row)
+        self.pipes = slice(net.pipe_row, net.machine_row)
+        self.machines = slice(net.machine_row, net.exchange_row)
+        self.exchanges = slice(net.exchange_row, net.air_row)
+        self.cushions = slice(net.air_row, net.friction_row)
         self.friction = slice(net.friction_row, net.area_row)
         self.geometry = slice(net.area_row, self.size)
-        self.widest_areas = np.array([max(area for _, area in tank.areas) for tank in network.tanks])
-        sources = np.append(net.pipe_source, net.turbine_source)
-        sinks = np.append(net.pipe_sink, net.turbine_sink)
-        self.tank_outflow = outflow_matrix(range(net.tank_row, net.junction_row), sources, sinks)
-        """[tank, link], for the pipes and then the turbines."""
-        self._area_tables = [tuple(np.transpose(tank.areas)) for tank in network.tanks]
+        self.vessels = [tank for tank in network.tanks if tank.air]
+        self.tank_outflow = tank_outflow(network)[:, : net.exchange_row - net.pipe_row]
+        """[tank, link], for the pipes and then the machines."""
+        self._side_tanks = [tank for tank in network.tanks if network.is_side_tank(tank.name)]
 
     def nominal(self) -> Floats:
         """One member as the plant file draws it, with still water at the highest reservoir's level."""
@@ -72,119 +67,154 @@ class RigidModel:
         levels = [reservoir.level for reservoir in self.network.reservoirs]
         state[: self.pipes.start] = max(levels)
         state[self.reservoirs] = levels
-        state[self.pipes.start : self.turbines.stop] = 0.0
+        state[self.pipes.start : self.exchanges.stop] = 0.0
+        for tank in self.network.tanks:
+            if tank.air:
+                state[self.row[tank.name]] = tank.air.level
+        self._balance_cushions(state)
         return state
 
     def steady(self, loads: Floats, like: Floats | None = None) -> Floats:
-        """The equilibrium at `loads` of one member, with the reservoir levels and factors of `like`."""
+        """The equilibrium at `loads` of one member, with the reservoirs, vessels and factors of `like`."""
         state = self.nominal() if like is None else like.copy()
-        size = self.turbines.stop
-        state[self.turbines] = loads * self.layout.rated_flow
+        size = self.exchanges.stop
+        state[self.machines] = loads * self.layout.rated_flow
         if not steady_kernel.settle(self.layout, state, loads, np.empty((size, size)), np.empty(size)):
             raise NoSteadyState
+        for tank in self._side_tanks:
+            sills = [each.sill for each in self.network.exchanges if tank.name in (each.source, each.sink)]
+            if state[self.row[tank.name]] <= min(sills) + 1e-6:  # no water reaches it
+                state[self.row[tank.name]] = min(sills) if tank.bottom == -math.inf else tank.bottom
+        self._balance_cushions(state)
+        if (state[self.cushions] <= -ATMOSPHERE_HEAD).any():
+            raise NoSteadyState
         return state
+
+    def _balance_cushions(self, state: Floats) -> None:
+        for name in (vessel.name for vessel in self.vessels):
+            state[self.row[f"{name}.air_head"]] = state[self.row[f"{name}.head"]] - state[self.row[name]]
 
     def run(
         self, state: Floats, times: Floats, loads: Floats, step: float | None = None, *, keep: bool = True
     ) -> Run:
-        """Continue from any state. `loads` is [time, turbine, member]; a repeated time is a step in them."""
-        members, pipes, turbines = state.shape[1], len(self.network.pipes), len(self.network.turbines)
+        """Continue from any state. `loads` is [time, machine, member]; a repeated time is a step in them."""
+        members, pipes, machines = state.shape[1], len(self.network.pipes), len(self.network.machines)
         working = np.zeros((self.size + pipes + 1, members))  # with the kernel's own rows below the state's
         working[: self.size] = state
-        start, stage, total, gain = np.empty((4, pipes + len(self.network.tanks), members))
-        load, start_flow = np.empty((2, turbines, members))
-        newton = np.empty((turbines, turbines)), np.empty(turbines)
-        work = rigid_kernels.Work(start, stage, total, gain, load, start_flow, *newton)
-        every_load = np.empty((len(times), turbines, members))
+        start, stage, total, gain, cushion = np.empty((5, pipes + len(self.network.tanks), members))
+        load, start_flow = np.empty((2, machines, members))
+        newton = np.empty((machines, machines)), np.empty(machines)
+        work = Work(start, stage, total, gain, cushion, load, start_flow, *newton)
+        every_load = np.empty((len(times), machines, members))
         every_load[:] = loads
-        trace = np.empty((len(times) if keep else 0, self.turbines.stop, members))
+        trace = np.empty((len(times) if keep else 0, self.friction.start, members))
         lowest, highest = np.array([working[: self.pipes.start]] * 2)
-        lowest[self.junctions], highest[self.junctions] = np.inf, -np.inf  # their heads are not yet known
+        lowest[self.feet.start :], highest[self.feet.start :] = np.inf, -np.inf  # these are not yet known
         rigid_kernels.advance(
             self.layout, work, working, times, every_load, step or self.step, trace, lowest, highest
         )
         return Run(working[: self.size], trace, lowest, highest)
 
-    def net_head(self, values: Floats, turbine: int) -> Floats:
-        """The head across a turbine, from an array [..., row, member]."""
-        source, sink = self.layout.turbine_source[turbine], self.layout.turbine_sink[turbine]
-        below = self.layout.tailwater[turbine] if sink == rigid_kernels.TAILWATER else values[..., sink, :]
+    def net_head(self, values: Floats, machine: int) -> Floats:
+        """The head across a machine, from an array [..., row, member]."""
+        source, sink = self.layout.machine_source[machine], self.layout.machine_sink[machine]
+        below = self.layout.tailwater[machine] if sink == NOWHERE else values[..., sink, :]
         return np.asarray(values[..., source, :] - below)
 
-    def load_per_flow(self, values: Floats, turbine: int, governor: Governor) -> Floats:
-        """The load that one m³/s through a turbine amounts to, as flow, opening or power."""
-        unit = self.network.turbines[turbine]
-        head = np.maximum(self.net_head(values, turbine) / unit.rated_head, 1e-6)
+    def load_per_flow(self, values: Floats, machine: int, governor: Governor) -> Floats:
+        """The load that one m³/s through a turbine or valve amounts to, as flow, opening or power."""
+        unit = self.network.machines[machine]
+        head = np.maximum(self.net_head(values, machine) / unit.rated_head, 1e-6)
         if governor is Governor.OPENING:
             return np.asarray(1 / (unit.rated_flow * np.sqrt(head)))
         return (head if governor is Governor.POWER else np.ones_like(head)) / unit.rated_flow
 
     def loads(self, state: Floats) -> Floats:
-        """[turbine, member]: the loads that keep a state's turbines as they are."""
-        loads = state[self.turbines] / self.layout.rated_flow[:, None]
-        for index, unit in enumerate(self.network.turbines):
-            if unit.governor is not Governor.FLOW:
+        """[machine, member]: the loads that keep a state's machines as they are."""
+        loads = state[self.machines] / self.layout.rated_flow[:, None]
+        for index, unit in enumerate(self.network.machines):
+            if unit.governor is Governor.SPEED:
+                lift = (unit.shutoff_head - unit.rated_head) * loads[index] ** 2 - self.net_head(state, index)
+                loads[index] = np.sqrt(np.maximum(lift, 0) / unit.shutoff_head) * (loads[index, 0] > _PUMPING)
+            elif unit.governor is not Governor.FLOW:
                 loads[index] *= self.load_per_flow(state, index, unit.governor) * unit.rated_flow
         return loads
 
     def joined_by_pipes(self, rows: Collection[int]) -> NDArray[np.bool_]:
-        """For each node and pipe, whether water joins it to one of these rows without passing a turbine."""
-        net, joined = self.layout, np.isin(np.arange(self.pipes.stop), list(rows))
-        for _ in self.network.pipes:
-            for pipe, ends in enumerate(zip(net.pipe_source, net.pipe_sink, strict=True), self.pipes.start):
-                joined[[pipe, *ends]] = joined[[pipe, *ends]].any()
+        """For each row, whether water joins it to one of these without passing a machine."""
+        net, joined = self.layout, np.isin(np.arange(self.friction.start), list(rows))
+        links = [*zip(range(self.size)[self.pipes], net.pipe_source, net.pipe_sink, strict=True)]
+        links += zip(range(self.size)[self.feet], net.feet["level_row"], net.feet["air_row"], strict=True)
+        for _ in links:
+            for link in links:
+                ends = [row for row in link if row != NOWHERE]
+                joined[ends] = joined[ends].any()
         return joined
 
-    def periods(self, areas: Floats) -> Floats:
-        """The frictionless natural periods with these plan areas, slowest first."""
-        scaled = self.tank_outflow[:, : len(self.network.pipes)] / np.sqrt(areas)[:, None]
-        return np.asarray(2 * np.pi / np.sqrt(np.linalg.eigvalsh(scaled @ self.layout.mobility @ scaled.T)))
-
     def areas_at(self, state: Floats) -> Floats:
-        tanks = zip(self._area_tables, state[self.tanks].tolist(), strict=True)
-        return np.array(
-            [np.interp(level, *table) if len(table[0]) > 1 else table[1][0] for table, level in tanks]
-        )
+        tanks = zip(self.network.tanks, state[self.tanks].tolist(), strict=True)
+        return np.array([storage.area_at(tank.areas, level) for tank, level in tanks])
+
+    def storage(self, state: Floats, areas: Floats, *, with_chambers: bool = True) -> Floats:
+        """The volume that each tank takes for a metre of head, with its air and any chamber that is wet."""
+        found = areas.copy()
+        for vessel in self.vessels:
+            assert vessel.air
+            tank, level = self.row[vessel.name] - self.tanks.start, state[self.row[vessel.name]]
+            air = max(float(np.ptp(storage.volume(vessel.areas, np.array([level, vessel.top])))), 1e-9)
+            pressure = max(state[self.row[f"{vessel.name}.air_head"]] + ATMOSPHERE_HEAD, 0.0)
+            found[tank] = 1 / (1 / areas[tank] + vessel.air.exponent * pressure / air)
+        for each in self.network.exchanges if with_chambers else ():
+            ends = [self.row[end] for end in (each.source, each.sink) if end]
+            if len(ends) == 2 and min(ends) >= self.tanks.start and state[ends].min() > each.sill:
+                for tank, chamber in (np.array(order) - self.tanks.start for order in (ends, ends[::-1])):
+                    found[tank] += areas[chamber] * (self.network.tanks[chamber] in self._side_tanks)
+        return found
+
+    def periods(self, areas: Floats) -> Floats:
+        """The frictionless natural periods with this much storage in each tank, slowest first."""
+        scaled = self.tank_outflow[:, : len(self.network.pipes)] / np.sqrt(areas)[:, None]
+        squares = np.linalg.eigvalsh(scaled @ self.layout.mobility @ scaled.T)
+        return np.asarray(2 * np.pi / np.sqrt(squares[len(self._side_tanks) :]))
+
+    @cached_property
+    def starting_times(self) -> Floats:
+        """For each machine, the time in which its rated head brings its own pipes to its rated flow."""
+        net = self.layout
+        return np.asarray((net.inertance @ net.share**2) * net.rated_flow / net.rated_head)
+
+    @cached_property
+    def wave_period(self) -> float:
+        """Water hammer's longest period: 4 L / a of a column that ends at a junction, or else of any."""
+        net, travel = self.layout, floats(pipe.travel_time for pipe in self.network.pipes)
+        at_junction = np.maximum(net.pipe_source, net.pipe_sink) >= net.junction_row
+        columns = np.bincount(net.inertia_row, travel * at_junction if at_junction.any() else travel)
+        return float(4 * columns.max(initial=0.0))
+
+    @cached_property
+    def widest_storage(self) -> Floats:
+        full = self.nominal()
+        open_tanks = [self.row[tank.name] for tank in self.network.tanks if not tank.air]
+        full[open_tanks] = np.inf
+        return self.storage(full, floats(storage.widest(tank.areas) for tank in self.network.tanks))
 
     @cached_property
     def slowest_period(self) -> float:
         """With each tank at its widest; a minute if there is no tank."""
-        return float(self.periods(self.widest_areas)[0]) if self.network.tanks else 60.0
+        return float(self.periods(self.widest_storage)[0]) if self.network.tanks else 60.0
 
     @cached_property
     def step(self) -> float:
-        """A step that resolves the quickest swing and the quickest decay by friction."""
-        net = self.layout
-        narrowest = np.array([min(area for _, area in tank.areas) for tank in self.network.tanks])
-        quickest = self.periods(narrowest).min(initial=self.slowest_period)
+        """It resolves the quickest swing, and the quickest decay by friction, a throttle or a weir."""
+        net, flow = self.layout, self.layout.rated_flow.sum()
+        narrowest = floats(min(area for _, area in tank.areas) for tank in self.network.tanks)
+        periods = self.periods(self.storage(self.nominal(), narrowest, with_chambers=False))
         fall = np.ptp([reservoir.level for reservoir in self.network.reservoirs])
-        loss_slope = 2 * np.maximum(net.resistance * net.rated_flow.sum(), np.sqrt(net.resistance * fall))
-        decay_rate = float(np.diag(net.mobility) @ loss_slope)
-        return float(min(quickest / STEPS_PER_PERIOD, 0.25 / decay_rate if decay_rate else math.inf))
-
-    def out_of_range(self, state: Floats) -> str:
-        """How one member's heads and flows lie outside what the model describes, if they do."""
-        return next((what for what, failed in self._range_checks(state.tolist()) if failed), "")
-
-    def first_breach(self, times: Floats, values: Floats) -> Breach | None:
-        """Where one member's trace [time, row] first leaves the model's valid range, if it does."""
-        checks = self._range_checks(values.T)
-        breaches = [Breach(float(times[failed.argmax()]), what) for what, failed in checks if failed.any()]
-        return min(breaches, key=lambda breach: breach.time, default=None)
-
-    def _range_checks(self, rows: Any) -> Iterator[tuple[str, Any]]:
-        """Each row is a number or an array, and so is each verdict."""
-        yield "the solution diverges", ~np.isfinite(sum(rows))
-        for tank in self.network.tanks:
-            yield f"{tank.name} runs empty", rows[self.row[tank.name]] < tank.bottom
-            yield f"{tank.name} overflows", rows[self.row[tank.name]] > tank.top
-        for junction in self.network.junctions:
-            gauge_head = rows[self.row[junction.name]] - junction.elevation
-            yield f"{junction.name} reaches vapour pressure", gauge_head < VAPOUR_HEAD
-        for unit in self.network.turbines:
-            head = rows[self.row[unit.source]] - (rows[self.row[unit.sink]] if unit.sink else unit.tailwater)
-            running = abs(rows[self.row[unit.name]]) > 0.02 * unit.rated_flow
-            yield (
-                f"{unit.name} has no head left to drive its flow",
-                running & (head < -0.01 * unit.rated_head),
-            )
+        loss_slope = 2 * np.maximum(net.resistance * flow, np.sqrt(net.resistance * fall))
+        friction = np.diag(net.mobility) @ (loss_slope + net.linear_resistance)
+        throttle_slope = 2 * flow * np.maximum(net.feet["filling"], net.feet["draining"])
+        throttles = np.diag(net.foot_inflow @ net.mobility @ net.foot_inflow.T) @ throttle_slope
+        weir_slope = 1.5 * np.cbrt(net.exchanges["free"] ** 2 * flow)
+        weirs = (RUNGE_KUTTA_REACH * weir_slope / net.exchanges["levelling_area"]).max(initial=0.0)
+        rate = max(4 * friction + throttles, weirs / 2, 1e-12)
+        return float(min(periods.min(initial=self.slowest_period) / STEPS_PER_PERIOD, 1 / rate))

@@ -1,10 +1,12 @@
 """The compiled steady-state solver for a waterway."""
 
 from surgeward.models.jit import Floats, kernel, solve_in_place
-from surgeward.models.rigid_kernels import TAILWATER, Layout, turbine_law
+from surgeward.models.layout import NOWHERE, Layout, conductance, throttle_slope
+from surgeward.models.machine_kernels import machine_law
 
 _SETTLING_TIME = 1e7
 """Seconds. This trace of inertia keeps Newton's matrix regular at zero flow and without friction."""
+_LEVELLING_TIME = 0.01
 
 
 @kernel
@@ -21,27 +23,29 @@ def settle(net: Layout, state: Floats, loads: Floats, jacobian: Floats, residual
 
         for pipe in range(len(net.inertance)):
             row, source, sink = net.pipe_row + pipe, net.pipe_source[pipe], net.pipe_sink[pipe]
-            loss_per_flow = net.resistance[pipe] * state[net.friction_row + pipe] * abs(state[row])
-            residual[row] = state[source] - state[sink] - loss_per_flow * state[row]
-            jacobian[row, row] = -2.0 * loss_per_flow - net.inertance[pipe] / _SETTLING_TIME
+            quadratic = net.resistance[pipe] * state[net.friction_row + pipe] * abs(state[row])
+            linear = net.linear_resistance[pipe] * state[net.friction_row + pipe]
+            residual[row] = state[source] - state[sink] - (quadratic + linear) * state[row]
+            jacobian[row, row] = -2.0 * quadratic - linear - net.inertance[pipe] / _SETTLING_TIME
             jacobian[row, source], jacobian[row, sink] = 1.0, -1.0
             _add_continuity(net, state, row, source, sink, jacobian, residual)
 
-        for turbine in range(len(loads)):
+        for machine in range(len(loads)):
             row, source, sink = (
-                net.turbine_row + turbine,
-                net.turbine_source[turbine],
-                net.turbine_sink[turbine],
+                net.machine_row + machine,
+                net.machine_source[machine],
+                net.machine_sink[machine],
             )
-            head = state[source] - (net.tailwater[turbine] if sink == TAILWATER else state[sink])
-            residual[row], jacobian[row, row], by_net_head, by_settled_head = turbine_law(
-                net, turbine, loads[turbine], state[row], head, head
+            head = state[source] - (net.tailwater[machine] if sink == NOWHERE else state[sink])
+            residual[row], jacobian[row, row], by_net_head, by_settled_head = machine_law(
+                net, machine, loads[machine], state[row], head, head
             )
             jacobian[row, source] = by_net_head + by_settled_head
-            if sink != TAILWATER:
+            if sink != NOWHERE:
                 jacobian[row, sink] = -jacobian[row, source]
             _add_continuity(net, state, row, source, sink, jacobian, residual)
 
+        _add_tanks(net, state, jacobian, residual)
         solve_in_place(jacobian, residual)
         settled = True
         for row in range(size):
@@ -50,6 +54,35 @@ def settle(net: Layout, state: Floats, loads: Floats, jacobian: Floats, residual
         if settled:
             return True
     return False
+
+
+@kernel
+def _add_tanks(net: Layout, state: Floats, jacobian: Floats, residual: Floats) -> None:
+    """Weirs, ports and throttles. A closed vessel keeps its level, and its air takes the rest."""
+    for index in range(len(net.exchanges)):
+        exchange, row = net.exchanges[index], net.exchange_row + index
+        beyond = exchange.sill if exchange.sink == NOWHERE else state[exchange.sink]
+        flow_per_fall, fall = conductance(exchange, state[exchange.source], beyond, _LEVELLING_TIME)
+        residual[row], jacobian[row, row] = state[row] - flow_per_fall * fall, 1.0
+        if state[exchange.source] >= exchange.sill:
+            jacobian[row, exchange.source] = -flow_per_fall
+        if exchange.sink != NOWHERE and beyond >= exchange.sill:
+            jacobian[row, exchange.sink] = flow_per_fall
+        _add_continuity(net, state, row, exchange.source, exchange.sink, jacobian, residual)
+    for row in range(net.tank_row, net.foot_row):
+        jacobian[row, row] = -1.0 / _SETTLING_TIME  # a chamber that no water reaches stays as it is
+    for foot in range(len(net.feet)):
+        tank, row = net.feet[foot], net.foot_row + foot
+        inflow = -residual[tank.level_row]  # through the throttle, to make up for what spills
+        residual[row] += residual[tank.level_row]
+        for column in range(len(residual)):
+            jacobian[row, column] += jacobian[tank.level_row, column]
+            jacobian[tank.level_row, column] = 0.0
+        residual[tank.level_row], jacobian[tank.level_row, tank.level_row] = 0.0, 1.0
+        if tank.air_row == NOWHERE:
+            lost = throttle_slope(tank, inflow) * inflow
+            residual[tank.level_row] = state[tank.level_row] + lost - state[row]
+            jacobian[tank.level_row, row] = -1.0
 
 
 @kernel

@@ -17,7 +17,20 @@ _TIMEOUT = 2.0
 class Request(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    action: Literal["state", "trip", "local", "remote", "set", "fail", "freeze", "repair"]
+    action: Literal[
+        "state",
+        "trip",
+        "local",
+        "remote",
+        "set",
+        "fail",
+        "freeze",
+        "repair",
+        "reject",
+        "stick",
+        "delay",
+        "leak",
+    ]
     target: str | None = Field(None, max_length=300)
     value: float = 0.0
 
@@ -31,6 +44,12 @@ def answer(simulation: Simulation, request: Request) -> dict[str, Any]:
             simulation.remote = request.action == "remote"
         case "set":
             simulation.set_locally(request.target or "", request.value)
+        case "reject" | "stick" | "delay" | "leak":
+            simulation.upset(request.action, request.target or "", request.value)
+        case "repair" if (
+            request.target in simulation.components and request.target not in simulation.instruments
+        ):
+            simulation.upset(request.action, request.target or "")
         case "fail" | "freeze" | "repair":
             fault = {"fail": Fault.DEAD, "freeze": Fault.FROZEN, "repair": Fault.NONE}[request.action]
             simulation.fail(request.target or "", fault)
@@ -38,6 +57,7 @@ def answer(simulation: Simulation, request: Request) -> dict[str, Any]:
         "truth": {name: value if value == value else None for name, value in simulation.truth().items()},
         "watchdog_expired": simulation.watchdog_expired,
         "faults": {name: instrument.fault for name, instrument in simulation.instruments.items()},
+        "upsets": [upset._asdict() for part in simulation.parts for upset in part.upsets()],
     }
 
 

@@ -3,8 +3,17 @@
 A type's module here offers `physics(plant, random)`, which returns None if the site has nothing of that type.
 """
 
-from collections.abc import Mapping
-from typing import Protocol
+from collections.abc import Container, Iterator, Mapping
+from typing import NamedTuple, Protocol
+
+
+class Upset(NamedTuple):
+    """Something that can be done to the plant through the control port, with a caption for the demo."""
+
+    action: str
+    target: str
+    value: float
+    caption: str
 
 
 class Physics(Protocol):
@@ -13,8 +22,8 @@ class Physics(Protocol):
     def step(self, elapsed: float, outputs: dict[str, float], *, remote: bool) -> None:
         """`outputs` is the PLC's memory of each output, by variable and in SI; its program may change it."""
 
-    def truth(self) -> Mapping[str, float]:
-        """Every measurable variable. It is NaN where the plant has left what the physics describes."""
+    def truth(self, wanted: Container[str] | None = None) -> Mapping[str, float]:
+        """Every measurable variable, or at least those wanted. NaN where the physics no longer holds."""
 
     def initial_outputs(self) -> Mapping[str, float]: ...
 
@@ -26,6 +35,11 @@ class Physics(Protocol):
 
     def set_locally(self, variable: str, value: float) -> bool:
         """Set a variable from the local panel. False if the panel has no such control."""
+
+    def upsets(self) -> Iterator[Upset]: ...
+
+    def upset(self, action: str, target: str, value: float) -> bool:
+        """False if this cannot be done to that component."""
 
     def failure(self) -> str:
         """How the plant has left what the physics describes, if it has."""

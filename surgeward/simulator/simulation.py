@@ -1,7 +1,7 @@
 """The simulated plant behind its tags. It has no I/O and no clock."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Protocol
 
 import numpy as np
@@ -38,6 +38,7 @@ class Simulation:
         random = np.random.default_rng(plant.simulator.seed if seed is None else seed)
         parts = (module.physics(plant, random) for module in plant_type_modules("surgeward.simulator"))
         self.parts: list[Physics] = [part for part in parts if part]
+        self.components = {name for _, name in plant.components()}
         self.remote = True
         self.watchdog_expired = False
         self._since_heartbeat: float | None = None  # the watchdog is armed by the first beat
@@ -53,14 +54,16 @@ class Simulation:
     def _instrument(self, name: str, tag: Tag, random: np.random.Generator) -> Instrument:
         if not tag.measures or self._plant.variables[tag.measures].switch:
             return Instrument(Linear(), tag.noise or 0.0, 0.0, random)
-        variable, to_variable = self._plant.variables[tag.measures], self._to_variable[name]
-        from_si = to_variable.reversed()
+        variable, from_si = self._plant.variables[tag.measures], self._to_variable[name].reversed()
+        if variable.exact:
+            return Instrument(from_si, 0.0, 0.0, random)
         span = next(part.span(variable.original) for part in self.parts if variable.original in part.truth())
         noise = tag.noise or _DEFAULT_NOISE * span * abs(from_si.gain)
         return Instrument(from_si, noise, random.uniform(*_LAGS), random)
 
-    def truth(self) -> dict[str, float]:
-        return {REMOTE: float(self.remote)} | {k: v for part in self.parts for k, v in part.truth().items()}
+    def truth(self, wanted: Container[str] | None = None) -> dict[str, float]:
+        values = {name: value for part in self.parts for name, value in part.truth(wanted).items()}
+        return {REMOTE: float(self.remote)} | values
 
     def step(self, elapsed: float) -> None:
         self._run_watchdog(elapsed)
@@ -83,7 +86,7 @@ class Simulation:
 
     def _measure(self, elapsed: float) -> None:
         """A tag that measures nothing of the plant reads 0."""
-        truth = self.truth()
+        truth = self.truth(self._plant.instruments)
         for name, instrument in self.instruments.items():
             measures = self._plant.tags[name].measures
             instrument.step(truth[self._plant.variables[measures].original] if measures else 0.0, elapsed)
@@ -117,6 +120,10 @@ class Simulation:
             raise InputError(f"the selector is at remote, so {variable} follows its tag")
         if not [part for part in self.parts if part.set_locally(variable, value)]:
             raise InputError(f"the local panel cannot set `{variable}`")
+
+    def upset(self, action: str, target: str, value: float = 0.0) -> None:
+        if not [part for part in self.parts if part.upset(action, target, value)]:
+            raise InputError(f"the simulator has no `{target}` that it can {action}")
 
     def fail(self, tag: str, fault: Fault) -> None:
         if tag not in self.instruments:

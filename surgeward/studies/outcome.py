@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from surgeward.models.elastic.model import Envelope
 from surgeward.models.jit import Floats
 
 MOST_ROWS = 200_000
@@ -33,11 +35,24 @@ class Peak:
         return [first, highest] if gain > 0 else []
 
 
+class PipeGrid(NamedTuple):
+    """How the elastic solver cut up a pipe. One with no reaches is a rigid plug."""
+
+    reaches: int
+    wave_speed: float
+    adjustment: float
+
+
 @dataclass
 class Outcome:
     highest: dict[str, Peak] = field(default_factory=dict)
     lowest_negated: dict[str, Peak] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    """What the user should be warned of."""
+    findings: list[str] = field(default_factory=list)
+    step: float | None = None
+    grid: dict[str, PipeGrid] = field(default_factory=dict)
+    envelopes: dict[str, Envelope] = field(default_factory=dict)
     failure: str = ""
     """How and when the model left its valid range. The results end there."""
     _kept: list[dict[str, Floats]] = field(default_factory=list)

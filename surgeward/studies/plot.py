@@ -1,40 +1,93 @@
-"""Draws a study's key variables and flows."""
+"""Draws a study's traces and, from the elastic solver, the envelope along its pipes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from surgeward.config.variables import Variable
 from surgeward.controller.limits import limits_of
 from surgeward.errors import InputError
+from surgeward.models.constants import VAPOUR_HEAD
+from surgeward.models.elastic.model import Envelope
 from surgeward.models.jit import Floats
+from surgeward.studies.outcome import Outcome
+
+_MOST_POINTS = 2000
 
 
-def draw(table: Mapping[str, Floats], variables: Mapping[str, Variable], title: str, path: Path) -> None:
+def draw(outcome: Outcome, variables: Mapping[str, Variable], title: str, path: Path) -> None:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: this type is not supported; end the name in .png, .svg or .pdf")
-    known = [variables[name] for name in table if name in variables]
-    panels = {
-        "level and head, m": [variable for variable in known if variable.key],
-        "flow, m³/s": [variable for variable in known if variable.unit == "m^3/s"],
-    }
-    figure = Figure(figsize=(9, 6), layout="constrained")
+    table = outcome.table()
+    panels = _panels([variables[name] for name in table if name in variables], table)
+    count = len(panels) + bool(outcome.envelopes)
+    figure = Figure(figsize=(9, 1 + 2.4 * count), layout="constrained")
     figure.suptitle(_literal(title))
-    for axes, (label, shown) in zip(figure.subplots(len(panels), sharex=True), panels.items(), strict=True):
-        for variable in shown:
-            (line,) = axes.plot(table["time"], table[variable.name], label=_literal(variable.name))
-            for limit in limits_of([variable]):
-                axes.axhline(limit.value, color=line.get_color(), linestyle=":")
-        axes.set_ylabel(label)
+    stack = figure.subplots(max(count, 1), squeeze=False)[:, 0]
+    for axes, (label, shown) in zip(stack, panels.items(), strict=False):
+        _draw_traces(axes, table, shown)
+        axes.set(ylabel=label, xlabel="time, s" if axes is stack[len(panels) - 1] else "")
+    if outcome.envelopes:
+        _draw_envelopes(stack[-1], outcome.envelopes)
+    for axes in stack[:count]:
         axes.grid(alpha=0.3)
-        if shown:
-            axes.legend()
-    figure.supxlabel("time, s")
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
     try:
         figure.savefig(path)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+
+
+def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str, list[Variable]]:
+    """A vessel's level moves by a metre where its head moves by fifty, so it gets a panel of its own."""
+    vessels = {each.name.replace(".air_head", ".level") for each in known if each.name.endswith(".air_head")}
+    flowing = [each for each in known if each.unit == "m^3/s" and table[each.name].any()]
+    valves = [each for each in known if each.name.endswith(".opening")]
+    panels = {
+        "level and head, m": [
+            each for each in known if each.key and each.unit == "m" and each.name not in vessels
+        ],
+        "level in vessels, m": [each for each in known if each.name in vessels],
+        "pressure, Pa": [each for each in known if each.key and each.unit == "Pa"],
+        "flow, m³/s": flowing,
+        "opening": valves if len(valves) > 1 else [],
+    }
+    return {label: shown for label, shown in panels.items() if shown}
+
+
+def _draw_traces(axes: Axes, table: Mapping[str, Floats], shown: Sequence[Variable]) -> None:
+    for variable in shown:
+        (line,) = axes.plot(table["time"], table[variable.name], label=_literal(variable.name))
+        for limit in limits_of([variable]):
+            axes.axhline(limit.value, color=line.get_color(), linestyle=":")
+
+
+def _draw_envelopes(axes: Axes, envelopes: Mapping[str, Envelope]) -> None:
+    """The pipes end to end, in the order of the plant file."""
+    start = 0.0
+    for name, whole in envelopes.items():
+        envelope = whole.thinned(_MOST_POINTS)
+        along = start + envelope.distance
+        lines = (
+            ("highest head", envelope.highest, "C3", "-"),
+            ("lowest head", envelope.lowest, "C0", "-"),
+            ("pipe", envelope.elevation, "black", "-"),
+            ("vapour pressure", envelope.elevation + VAPOUR_HEAD, "grey", ":"),
+        )
+        for label, heads, colour, style in lines:
+            if np.isfinite(heads).all():
+                labelled = label in axes.get_legend_handles_labels()[1]
+                axes.plot(along, heads, color=colour, linestyle=style, label=None if labelled else label)
+        axes.fill_between(along, envelope.lowest, envelope.highest, color="C0", alpha=0.08)
+        axes.text(
+            along.mean(), 1.01, _literal(name), transform=axes.get_xaxis_transform(), ha="center", va="bottom"
+        )
+        start = float(along[-1])
+        axes.axvline(start, color="grey", linewidth=0.5)
+    axes.set(ylabel="envelope, m", xlabel="distance along the pipes, m")
 
 
 def _literal(text: str) -> str:

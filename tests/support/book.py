@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from surgeward.config.loader import parse
-from surgeward.config.waterway_network import whole_network
+from surgeward.config.waterway.network import whole_network
 from surgeward.models.rigid import RigidModel
 from tests.support.plants import shaft, solve
 

@@ -10,7 +10,7 @@ class TrueShaft:
 
     def __init__(self, simulation):
         (waterway,) = simulation.parts
-        network, (unit,), truth = waterway.model.network, waterway.units, simulation.truth()
+        network, (unit,), truth = waterway.model.network, waterway.machines.units.values(), simulation.truth()
         self.lake, self.area = network.reservoirs[0].level, network.tanks[0].areas[0][1]
         self.inertance, self.resistance = network.pipes[0].inertance, network.pipes[0].resistance
         self.rated = unit.full

@@ -7,14 +7,12 @@ follow from the others are rows like any other, so each instrument reads exactly
 import math
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
 from surgeward.config.settings import Predictor
 from surgeward.models import kalman
 from surgeward.models.jit import Floats
-from surgeward.models.network import Governor
 from surgeward.models.rigid import NoSteadyState, RigidModel
 
 # Process noise. Heads are shares of the swing after a full trip, and flows are shares of rated flow.
@@ -22,6 +20,8 @@ _RESERVOIR_DRIFT = 1e-3  # m per root second
 _HEAD_ERROR = 0.001
 _SLOPE_ERROR = 0.02  # of each level's and flow's rate of change
 _INERTIA_HEAD_ERROR = 0.1  # of the head that a turbine's ramp causes at a junction
+_AIR_DRIFT = 0.004  # per root second: a cushion is fed and vented, and its temperature settles
+_CUSHION_ERROR = 0.1  # of its rate of change, since its exponent lies anywhere from 1 to 1.4
 _RATE_DRIFT = 0.002  # per second, per root second
 _ERROR_LIFE = 5.0  # s for which such errors, and a turbine's rate of change, persist
 _SKEW = 0.15  # s between instruments that claim the same time
@@ -32,27 +32,30 @@ _RESERVOIR_ERROR = 1.0  # m
 _FRICTION_BOUNDS = (0.2, 4.0)
 _FURTHEST_GEOMETRY = 8  # standard deviations
 _LEAST_SWING = 0.5  # m
+_HAMMER_SWING = 0.1  # of the rated head
 _OUTLIER_SIGMAS = 4.0
 _NUDGE = 1e-5
 
 
 class Estimator:
-    def __init__(self, model: RigidModel, errors: Predictor, watched: Collection[int]) -> None:
-        """`watched` holds the rows that are measured or have limits."""
+    def __init__(self, model: RigidModel, errors: Predictor, watched: Collection[int], duty: Floats) -> None:
+        """`watched` holds the rows that are measured or have limits, and `duty` the machines' usual loads."""
         network = model.network
-        set_flow = [replace(unit, governor=Governor.FLOW) for unit in network.turbines]
-        self._model = model = RigidModel(replace(network, turbines=set_flow))
+        self._model = model = RigidModel(network.with_set_flows())
         net = model.layout
         self._rated = net.rated_flow
-        self._rates = slice(model.size, model.size + len(set_flow))
+        self._rates = slice(model.size, model.size + len(network.machines))
         self._factors = slice(model.friction.start, model.size)
 
-        swings, flow = self._full_trip()
+        swings, flow = self._full_trip(duty)
         self.scale = np.ones(self._rates.stop)
         """The size of a large change in each row: the largest swing after a full trip, or the rated flow."""
         self.scale[: model.pipes.start] = swings.max()
-        self.scale[model.pipes] = flow
-        self.scale[model.turbines] = self.scale[self._rates] = self._rated
+        self.scale[model.pipes] = self.scale[model.exchanges] = flow
+        self.scale[model.cushions] = swings.max()
+        self._vessels = [model.row[vessel.name] for vessel in model.vessels]
+        self.scale[self._vessels] = swings[self._vessels]
+        self.scale[model.machines] = self.scale[self._rates] = self._rated
         self._prior = self._first_doubt(swings, errors)
         self._steady_noise = self._process_noise()
         geometry = _FURTHEST_GEOMETRY * errors.geometry_error
@@ -68,8 +71,9 @@ class Estimator:
         # Water that turbines cut off from every instrument and limit need not be known.
         judged = model.joined_by_pipes(watched)[: model.tanks.stop]
         self._judged: list[int] = np.flatnonzero(judged).tolist()
+        self._has_more_storage = bool(model.vessels or network.exchanges)
         self._outflow = model.tank_outflow * judged[model.tanks, None]
-        self._head_per_rate = (net.head_gain * net.inertance) @ net.share
+        self.head_per_rate = (net.head_gain * net.inertance) @ net.share
 
         self._nudges = _NUDGE * self.scale
         self._nudged = np.hstack([np.zeros((len(self.scale), 1)), np.diag(self._nudges)])
@@ -98,21 +102,26 @@ class Estimator:
         model, noise = self._model, np.zeros_like(self.scale)
         noise[model.reservoirs] = _RESERVOIR_DRIFT**2
         noise[model.pipes] = (_HEAD_ERROR * self.scale[0] / model.layout.inertance) ** 2 * _ERROR_LIFE
+        noise[model.cushions] = (_AIR_DRIFT * self.scale[0]) ** 2
         noise[self._factors] = 2 * self._prior[self._factors] ** 2 / _FACTOR_LIFE
         noise[self._rates] = (_RATE_DRIFT * self._rated) ** 2
         return noise
 
-    def _full_trip(self) -> tuple[Floats, float]:
+    def _full_trip(self, duty: Floats) -> tuple[Floats, float]:
         """How far each node moves after a trip from rated load, and the largest flow before it."""
         model = self._model
         try:
-            full_load = model.steady(np.ones_like(self._rated))
+            full_load = model.steady(duty)
         except NoSteadyState:
             full_load = model.nominal()
         times = np.array([0.0, 0.0, model.slowest_period])
-        trip = model.run(full_load[:, None], times, np.array([1.0, 0.0, 0.0])[:, None, None], keep=False)
+        trip = model.run(full_load[:, None], times, np.outer([1.0, 0.0, 0.0], duty)[..., None], keep=False)
         swings = np.maximum(np.nan_to_num(trip.highest - trip.lowest)[:, 0] / 2, _LEAST_SWING)
-        return swings, max(self._rated.sum(), np.abs(full_load[model.pipes]).max(initial=1e-3))
+        if not model.network.tanks:  # then water hammer is all that moves a head
+            swings = np.maximum(swings, _HAMMER_SWING * model.layout.rated_head.max(initial=0.0))
+        for vessel in model.vessels:
+            swings[model.row[vessel.name]] = (vessel.top - vessel.bottom) / 2
+        return swings, max(float(self._rated @ duty), np.abs(full_load[model.pipes]).max(initial=1e-3))
 
     def start(self, known: dict[int, float], *, forget: bool = False) -> None:
         """Begin anew from the rows that are measured, making no assumption that the water is at rest.
@@ -128,7 +137,7 @@ class Estimator:
             )
         state[list(known)] = list(known.values())
         with suppress(NoSteadyState):  # still water is as good a first guess as any
-            state = model.steady(state[model.turbines] / self._rated, like=state)
+            state = model.steady(state[model.machines] / self._rated, like=state)
         state[list(known)] = list(known.values())
         self.mean, self.covariance = np.append(state, np.zeros_like(self._rated)), covariance
         self._slope[:] = 0.0
@@ -137,14 +146,14 @@ class Estimator:
 
     def expect_flow(self, row: int, flow: float, noise: float, elapsed: float) -> None:
         """Before `predict`: a surprising flow means that the governor has moved, so loosen its rate."""
-        rate = self._rates.start + row - self._model.turbines.start
+        rate = self._rates.start + row - self._model.machines.start
         expected = self.mean[row] + self.mean[rate] * elapsed
         spread = noise + self.covariance[row, row] + self.covariance[rate, rate] * elapsed**2
         surprise = (flow - expected) ** 2 - 9 * spread
         if surprise > 0 and elapsed > 0:
             change = math.sqrt(surprise) / max(elapsed, 0.01)
             self.covariance[rate, rate] += change**2
-            heads = change * np.abs(self._head_per_rate[:, rate - self._rates.start])
+            heads = change * np.abs(self.head_per_rate[:, rate - self._rates.start])
             self.jolt[self._model.junctions] = np.maximum(self.jolt[self._model.junctions], heads)
 
     def predict(self, elapsed: float) -> None:
@@ -153,17 +162,18 @@ class Estimator:
         self._age += elapsed
         self._areas = model.areas_at(self.mean)
         if model.network.junctions:
-            ramping = _INERTIA_HEAD_ERROR * np.abs(self._head_per_rate @ self.mean[rates])
+            ramping = _INERTIA_HEAD_ERROR * np.abs(self.head_per_rate @ self.mean[rates])
             self.jolt *= math.exp(-elapsed / _ERROR_LIFE)
             self.jolt[model.junctions] = np.maximum(self.jolt[model.junctions], ramping)
         slope_error = _SLOPE_ERROR * np.abs(self._slope)
         slope_error[model.tanks] += _SKEW * sum(map(abs, self.mean[rates].tolist())) / self._areas
+        slope_error[model.cushions] *= _CUSHION_ERROR / _SLOPE_ERROR
         noise = self._steady_noise + slope_error**2 * _ERROR_LIFE
 
         members = self.mean[:, None] + self._nudged
         members[rates] *= math.exp(-elapsed / _ERROR_LIFE / 2)
         members[factors] += (1 - members[factors]) * (elapsed / _FACTOR_LIFE)
-        flows = np.array([members[model.turbines], members[model.turbines] + members[rates] * elapsed])
+        flows = np.array([members[model.machines], members[model.machines] + members[rates] * elapsed])
         step = model.run(
             members[: model.size], np.array([0.0, elapsed]), flows / self._rated[:, None], keep=False
         )
@@ -171,11 +181,13 @@ class Estimator:
         kalman.propagate(self.covariance, members, self._nudges, noise * elapsed, self._work)
         if elapsed > 0:
             self._slope = (members[:, 0] - self.mean) / elapsed
-            self._slope[model.junctions] = 0.0  # their jumps say nothing of the next step
+            self._slope[model.junctions] = self._slope[model.exchanges] = (
+                0.0  # their jumps say nothing of the next step
+            )
         self.mean = members[:, 0].copy()
 
         # Noise alone must not teach the geometry: it shows only while the water swings.
-        swing = np.abs(self._slope[: model.turbines.start]) / self.scale[: model.turbines.start]
+        swing = np.abs(self._slope[: model.machines.start]) / self.scale[: model.machines.start]
         swinging = swing.max() * model.slowest_period / (2 * math.pi) > 0.05
         self._learn[self._swing_factors] = swinging and self._age > _ERROR_LIFE
 
@@ -189,10 +201,11 @@ class Estimator:
     def review(self) -> int | None:
         """After the corrections: update `settled`, and return the row of a factor at its bound, if any."""
         model = self._model
-        flows = slice(model.pipes.start, model.turbines.stop)
+        flows = slice(model.pipes.start, model.machines.stop)
         filling = ((self._outflow @ self.covariance[flows, flows]) * self._outflow).sum(axis=1)
         # A flow's swing is flow / (area x frequency), and a tank swings faster where it is narrower.
-        swing_doubt = math.sqrt((filling / (self._areas * model.widest_areas)).max(initial=0.0))
+        storage = model.storage(self.mean, self._areas) if self._has_more_storage else self._areas
+        swing_doubt = math.sqrt((filling / (storage * model.widest_storage)).max(initial=0.0))
         swing_doubt *= model.slowest_period / (2 * math.pi)
         level_doubt = math.sqrt(max([0.0, *(self.covariance.item(row, row) for row in self._judged)]))
         doubt = max(swing_doubt / _SETTLED_SWING, level_doubt / _SETTLED_LEVEL) / self.scale[0]
@@ -201,6 +214,14 @@ class Estimator:
             zip(self.mean[self._factors].tolist(), self._bounds, strict=True), self._factors.start
         )
         return next((row for row, (factor, (least, most)) in factors if not least <= factor <= most), None)
+
+    def calm(self) -> Floats:
+        """The state with the junctions' heads as they would be if no machine were moving."""
+        model = self._model
+        loads = self.mean[model.machines] / self._rated
+        return model.run(self.mean[: model.size, None], np.zeros(1), loads[None, :, None], keep=False).end[
+            :, 0
+        ]
 
     @property
     def sigma(self) -> Floats:

@@ -6,15 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from surgeward.config.plant import Plant
-from surgeward.config.waterway_model import WaterwayModel
-from surgeward.controller.forecast import Case, Pace, courses_of
+from surgeward.config.waterway.model import WaterwayModel
+from surgeward.controller.forecast import HORIZON_PERIODS, Case, Pace
 from surgeward.controller.limits import limits_of
 from surgeward.controller.loading import Heading
+from surgeward.controller.waterway.cases import case_of
+from surgeward.controller.waterway.row_limits import DIVERGED, RowLimits, rings
 from surgeward.models.ensemble import half_band
-from surgeward.models.jit import Floats, Ints
+from surgeward.models.jit import Floats, Ints, floats
+from surgeward.models.network import Network
 from surgeward.models.rigid import Run
 
-HORIZON_PERIODS = 1.6
 _MOST_POINTS = 400
 _MOST_TRIP_MOMENTS = 192
 _POINTS_PER_STROKE = 8
@@ -38,24 +40,29 @@ class Trials:
 
 
 class Forecaster:
-    def __init__(self, plant: Plant, model: WaterwayModel, pace: Pace) -> None:
-        self.model = model
-        self._reported = {
-            name: (variable, *model.locate(name))
-            for name, variable in model.variables.items()
-            if variable.key or pace.variables is None or name in pace.variables
-        }
-        self.limits = limits_of(model.variables.values())
-        self._limit_rows = np.array([model.locate(limit.variable.name)[0] for limit in self.limits], int)
-        self._signs = np.array([float(limit.sign) for limit in self.limits])
-        self._limit_values = np.array([limit.value for limit in self.limits])
-        turbines = [plant.turbines[unit.name] for unit in model.network.turbines]
-        self._load_strokes = np.array([unit.load_time for unit in turbines])
-        self._trip_strokes = np.array([unit.trip_time for unit in turbines])
+    def __init__(self, plant: Plant, network: Network, pace: Pace, *, hammer: bool = False) -> None:
+        """With `hammer`, the limits that water hammer moves are judged elsewhere."""
+        # A bypass or a pump is taken to keep its flow, and to lose it as fast as the turbines do.
+        self.turbines = names = [unit.name for unit in network.machines if unit.name in plant.turbines]
+        machines = [*network.machines[: len(names)], *network.with_set_flows().machines[len(names) :]]
+        self.model = model = WaterwayModel(plant, replace(network, machines=machines))
+        self._pace = pace
+        limits = [
+            each
+            for each in limits_of(model.variables.values())
+            if not (hammer and rings(model, each.variable.name))
+        ]
+        self.limits = RowLimits(model, limits, {})
+        self._load_strokes, self._trip_strokes = (
+            np.pad(
+                floats(getattr(plant.turbines[name], key) for name in names), (0, len(machines) - len(names))
+            )
+            for key in ("load_time", "trip_time")
+        )
+        self._trip_strokes[len(names) :] = self._trip_strokes.max(initial=0.0)
 
-        names = [unit.name for unit in model.network.turbines]
         untimed = [f"turbines.{name}.{key}" for name in names for key in plant.missing_strokes(name)]
-        limited = any(row >= model.junctions.start for row in self._limit_rows)
+        limited = self.limits.rings.any()
         self.unknown_surge = (
             f"a junction's limit cannot be judged without {untimed[0]}" if untimed and limited else ""
         )
@@ -88,6 +95,9 @@ class Forecaster:
     ) -> Run:
         """Move each turbine to its goal [turbine, member] at its governor's speed; NaN means stay."""
         start = self.model.loads(states)
+        if others := len(start) - len(goals):  # the machines that are no turbines
+            goals = np.pad(goals, ((0, others), (0, 0)), constant_values=np.nan)
+            strokes = np.pad(strokes, (0, len(start) - len(strokes)))
         change = np.nan_to_num(goals - start)
         reach = np.append(0.0, times[1:] + 1e-9)[:, None, None] / np.maximum(strokes, 1e-12)[:, None]
         loads = np.clip(change, -reach, reach)
@@ -139,15 +149,15 @@ class Forecaster:
 
         best = np.repeat(states[:, None, :, 0], moments, axis=1)
         best[:rows] = trace[..., 0]
-        any_moment = self._excess(self._trip(best.reshape(size, -1), self._trip_times, keep=False))
+        any_moment = self.excess_after_trip(best.reshape(size, -1))
         worst_moment = any_moment.reshape(limits, moments, trials).argmax(axis=1)
 
         at_worst = np.repeat(states[:, None], limits, axis=1)
         at_worst[:rows] = trace[:, worst_moment, np.arange(trials)]
-        tripped = self._excess(self._trip(at_worst.reshape(size, -1), self._trip_times, keep=False))
+        tripped = self.excess_after_trip(at_worst.reshape(size, -1))
         tripped = tripped.reshape(limits, limits, trials, members)[every_limit, every_limit]
 
-        untripped = _band_edge(self._excess(loading).reshape(limits, trials, members))
+        untripped = _band_edge(self.excess(loading).reshape(limits, trials, members))
         return Trials(untripped, np.maximum(untripped, _band_edge(tripped)), worst_moment)
 
     def objection(self, trials: Trials, trial: int) -> tuple[str, int]:
@@ -155,33 +165,21 @@ class Forecaster:
         unaided = trials.excess_unless_tripped[:, trial].max() > 0
         excess = (trials.excess_unless_tripped if unaided else trials.excess)[:, trial]
         worst = int(excess.argmax())
-        limit, moment = self.limits[worst], int(trials.worst_moment[worst, trial])
+        moment = int(trials.worst_moment[worst, trial])
         cause = "" if unaided else f"after a trip {self.loading_times[moment]:.0f} s later, "
-        reach = limit.describe(excess[worst])
-        return f"{cause}{limit.variable.name} could {limit.verb} to {reach}", moment
+        return cause + self.limits.describe(worst, float(excess[worst])), moment
 
-    def _excess(self, run: Run) -> Floats:
+    def excess_after_trip(self, states: Floats) -> Floats:
+        return self.excess(self._trip(states, self._trip_times, keep=False))
+
+    def excess(self, run: Run) -> Floats:
         """[limit, member]. A member that diverged is beyond every limit."""
-        rows, signs = self._limit_rows, self._signs[:, None]
-        extremes = np.where(signs > 0, run.highest[rows], run.lowest[rows])
         return np.where(
-            np.isfinite(run.end.sum(axis=0)), signs * (extremes - self._limit_values[:, None]), 1e6
+            np.isfinite(run.end.sum(axis=0)), self.limits.excess(run.lowest, run.highest), DIVERGED
         )
 
     def _case(self, times: Floats, trace: Floats) -> Case:
-        rows, courses = courses_of(times, trace), {}
-        for name, (variable, row, measure) in self._reported.items():
-            if measure:  # an opening or a power, which no row holds
-                courses[name] = courses_of(times, self.model.read(name, trace)[:, None])[0]
-            elif variable.same_as:
-                courses[name] = rows[row].scaled(variable.to_original.reversed())
-            else:
-                courses[name] = rows[row]
-        breach = self.model.first_breach(times, trace[..., 0])
-        warning = (
-            f"{breach.what} after {breach.time:.0f} s; the model does not hold beyond that" if breach else ""
-        )
-        return Case(times, courses, warning)
+        return case_of(self.model, self._pace, times, trace)
 
 
 def goals_of(headings: Sequence[Heading]) -> Floats:

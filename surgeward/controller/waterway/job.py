@@ -10,15 +10,27 @@ from surgeward.controller import permissive
 from surgeward.controller.forecast import HOLD, LOAD_THEN_TRIP, TRIP, Answer, Case, Clearance, Outlook, Permit
 from surgeward.controller.loading import Heading
 from surgeward.controller.waterway.forecaster import Forecaster, goals_of
+from surgeward.controller.waterway.hammer.job import Findings, HammerJob
 from surgeward.models import ensemble
 from surgeward.models.jit import Floats
-from surgeward.models.rigid import STEPS_PER_PERIOD
+from surgeward.models.rigid import STEPS_PER_PERIOD, NoSteadyState
+from surgeward.models.stability import thoma_margin
 
-_LATENCY = 0.5  # s from the water to the instruments, and from a write to the governor
+_LEAST_LOAD = 0.1  # with no flow there is no friction, and no margin to speak of
+LATENCY = 0.5  # s from the water to the instruments, and from a write to the governor
 _SEARCH_PERIODS = 3
 _TRIALS_PER_JOB, _FEWEST_TRIES = 25, 24
 _ONLY_FULL_LOAD = "a larger step, short of full load, would not be safe"
 _TIME_TO_ASK = 2.0  # s: a shorter window is of no use to an operator
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a job found besides its cases and its clearance."""
+
+    life: float
+    thoma_margin: float | None
+    hammer: Findings | None
 
 
 @dataclass(frozen=True)
@@ -35,23 +47,67 @@ class Job:
     """By command id: the turbine's index and the load asked of it."""
     spare_jobs: float
     """The time that may go into finding when a load will be safe, in ordinary jobs."""
+    hammer: HammerJob | None = None
+    wants_stability: bool = False
 
     def __call__(self) -> Outlook:
         with np.errstate(all="ignore"):  # a diverged member is caught by its value, not by a warning
-            cases = {HOLD: self.forecaster.hold(self._members, self.headings)}
-            cases[TRIP] = self.forecaster.trip(self._members)
+            cases = self._cases()
             if not all(
                 np.isfinite(course.band).all() for case in cases.values() for course in case.courses.values()
             ):
                 return Outlook(self.at, doubt="the forecast diverges")
-            if self.life is None:
-                return Outlook(self.at, cases, doubt=self.doubt)
+            extras = Extras(
+                self.life or 0.0, self._thoma_margin(), self.hammer.findings() if self.hammer else None
+            )
+            if self.life is None or not self.headings:
+                return Outlook(self.at, cases, doubt=self.doubt, findings=extras)
             permits, case = self._permits()
+            if self._hammer_share[0] < 1:
+                permits = {
+                    name: min(each, self._hammer_permit(index), key=lambda permit: permit.load)
+                    for index, (name, each) in enumerate(permits.items())
+                }
             answers = {command: self._answer(*request) for command, request in self.requests.items()}
         if case:
             cases[LOAD_THEN_TRIP] = case
         basis = tuple(each.load for each in self.headings)
-        return Outlook(self.at, cases, Clearance(basis, self.life, permits, answers), self.doubt)
+        return Outlook(self.at, cases, Clearance(basis, self.life, permits, answers), self.doubt, extras)
+
+    def _cases(self) -> dict[str, Case]:
+        """The rigid column carries a tank's swing on best, since it has the governors as they are."""
+        swings = self.headings and self.forecaster.model.network.tanks
+        rigid = not self.hammer or bool(swings and not self.hammer.motion.lead)
+        cases = {HOLD: self.forecaster.hold(self._members, self.headings)} if rigid else {}
+        return cases | (
+            self.hammer.cases(hold=not rigid) if self.hammer else {TRIP: self.forecaster.trip(self._members)}
+        )
+
+    def _thoma_margin(self) -> float | None:
+        """At the present reservoir levels and load, with the friction at the low edge of its band."""
+        model, turbines = self.forecaster.model, len(self.headings)
+        if not self.wants_stability:
+            return None
+        state, loads = self.mean.copy(), np.zeros(len(model.network.machines))
+        low = state[model.friction] - ensemble.BAND_SIGMAS * np.sqrt(
+            self.covariance.diagonal()[model.friction]
+        )
+        state[model.friction] = np.maximum(low, 0.1)
+        loads[:turbines] = [max(each.load, _LEAST_LOAD) for each in self.headings]
+        try:
+            return thoma_margin(model, model.steady(loads, like=state), turbines)
+        except (NoSteadyState, np.linalg.LinAlgError):
+            return 0.0
+
+    @cached_property
+    def _hammer_share(self) -> tuple[float, str]:
+        """Of the headroom, as far as water hammer allows, and why no more."""
+        loads = {name: each.load for name, each in zip(self.forecaster.turbines, self.headings, strict=True)}
+        return self.hammer.safe_share(loads) if self.hammer and min(loads.values()) < 1 else (1.0, "")
+
+    def _hammer_permit(self, turbine: int) -> Permit:
+        load, (share, reason) = self.headings[turbine].load, self._hammer_share
+        return Permit(load + share * max(1.0 - load, 0.0), reason)
 
     @cached_property
     def _members(self) -> Floats:
@@ -59,7 +115,7 @@ class Job:
 
     @cached_property
     def _window(self) -> float:
-        return (self.life or 0.0) + _LATENCY
+        return (self.life or 0.0) + LATENCY
 
     @cached_property
     def _now_and_later(self) -> Floats:
@@ -68,9 +124,10 @@ class Job:
 
     def _permits(self) -> tuple[dict[str, Permit], Case | None]:
         """All units may use their permits at once, so each gets the same share of its headroom."""
-        names = [unit.name for unit in self.forecaster.model.network.turbines]
+        names = self.forecaster.turbines
         if not self.forecaster.limits:
-            return dict.fromkeys(names, Permit(1.0, "the plant file sets no limits")), None
+            unlimited = not (self.hammer and self.hammer.hammer.limits)
+            return dict.fromkeys(names, Permit(1.0, "the plant file sets no limits" * unlimited)), None
         if self.forecaster.unknown_surge:
             return dict.fromkeys(names, Permit(0.0, self.forecaster.unknown_surge)), None
         loads = np.array([each.load for each in self.headings])
@@ -103,7 +160,9 @@ class Job:
         }, case
 
     def _answer(self, turbine: int, load: float) -> Answer:
-        forecaster = self.forecaster
+        forecaster, permit = self.forecaster, self._hammer_permit(turbine)
+        if permit.reason and load > permit.load:
+            return Answer(permit.reason)
         if not forecaster.limits or forecaster.unknown_surge:
             return Answer(forecaster.unknown_surge)
         goals = goals_of(self.headings)
@@ -127,4 +186,4 @@ class Job:
         if window is None:
             return Answer(f"{objection}; it is not safe in one step within {horizon:.0f} s", case=case)
         start, end = window
-        return Answer(objection, start + _LATENCY, end and end - self._window, case)
+        return Answer(objection, start + LATENCY, end and end - self._window, case)

@@ -1,27 +1,35 @@
 """Joins one waterway's estimator, forecasts and units to the scan."""
 
+import math
 from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 
 from surgeward.config.plant import Plant
-from surgeward.config.waterway_model import WaterwayModel
-from surgeward.config.waterway_network import waterways
+from surgeward.config.waterway.model import WaterwayModel
+from surgeward.config.waterway.network import waterways
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Condition
 from surgeward.controller.commands import Command, Permission, Refusal, Verdict, Wait
 from surgeward.controller.forecast import Clearance, Outlook, Pace, Permit
 from surgeward.controller.inputs import Inputs
-from surgeward.controller.limits import ForecastLimits
+from surgeward.controller.limits import ForecastLimits, limits_of
 from surgeward.controller.load_limit import SAME_LOAD
 from surgeward.controller.loading import Measured, UnitLoad
-from surgeward.controller.supervisor import Estimate, Permissive, Status, Supervisor
+from surgeward.controller.supervisor import Permissive, Status, Supervisor
+from surgeward.controller.waterway.estimates import Estimates
 from surgeward.controller.waterway.forecaster import Forecaster
-from surgeward.controller.waterway.job import Job
+from surgeward.controller.waterway.hammer.motion import Motion, Scenario
+from surgeward.controller.waterway.hammer.runner import Hammer, needs_hammer
+from surgeward.controller.waterway.hammer_watch import HammerWatch
+from surgeward.controller.waterway.job import LATENCY, Extras, Job
+from surgeward.controller.waterway.swing_watch import SwingWatch
 from surgeward.controller.waterway.tracker import LOCK_ON, RIDE_THROUGH, Tracker
+from surgeward.models.validity import out_of_range
 from surgeward.signals import Quality
 
 _LOCKING_ON = "the estimator is still locking on"
+_STABILITY_INTERVAL = 10.0
 _START_UP = 20.0  # s for which the limit is left as found, unless a good forecast comes sooner
 
 
@@ -35,27 +43,24 @@ def supervisors(plant: Plant, pace: Pace, now: float) -> list[Supervisor]:
 class WaterwaySupervisor:
     def __init__(self, plant: Plant, name: str, model: WaterwayModel, pace: Pace, now: float) -> None:
         self._model, self._pace, self._scan = model, pace, plant.scan
-        self._tracker = Tracker(plant, model)
-        self._forecaster = Forecaster(plant, model, pace)
-        units = [UnitLoad(plant, unit.name, now) for unit in model.network.turbines]
+        hammer = Hammer(plant, model.network, pace) if needs_hammer(plant, model.network) else None
+        self._tracker = Tracker(plant, model, hammer=bool(hammer))
+        self._forecaster = Forecaster(plant, model.network, pace, hammer=bool(hammer))
+        self._hammer = hammer and HammerWatch(plant, hammer, self._tracker, now)
+        self._swings = SwingWatch(plant, name, model, self._tracker.estimator)
+        self._estimates = Estimates(name, model, self._tracker.estimator, derived=pace.permissives)
+        self._limits = limits_of(model.variables.values())
+        units = [UnitLoad(plant, turbine, now) for turbine in self._forecaster.turbines]
         self._units = {unit.setpoint: unit for unit in units}
-        self._estimated = {  # the variables that are rows of the state
-            name: row
-            for name, variable in model.variables.items()
-            for row, measure in [model.locate(name)]
-            if not (measure or variable.same_as)
-        }
-        self._estimated |= {
-            f"{pipe.name}.friction_factor": model.friction.start + index
-            for index, pipe in enumerate(model.network.pipes)
-        }
         self.name = name
         self.variables: Collection[str] = tuple(model.variables)
-        self.setpoints: Collection[str] = tuple(self._units)
+        self.setpoints: Collection[str] = (*self._units, *(self._hammer.switches if self._hammer else ()))
+        self.trends: Collection[str] = self._estimates.trends
         self.period = model.slowest_period
 
         self._outlook: Outlook | None = None
-        self._forecast_limits = ForecastLimits(self._forecaster.limits, memory=self.period / 2)
+        self._forecast_limits = ForecastLimits(self._limits, memory=self.period / 2)
+        self._stability_due = now if units and model.network.tanks and pace.permissives else math.inf
         self._turnaround = 0.0  # of a job without requests
         self._requests: dict[int, tuple[int, float]] = {}
         self._forecasting_for: Collection[int] = ()
@@ -68,17 +73,22 @@ class WaterwaySupervisor:
         estimator.predict(0.0)
         estimator.correct(0, float(estimator.mean[0]), 1e12, 0.0)
         self._forecaster.trip(np.repeat(self._model.nominal()[:, None], 2, axis=1))
+        if self._hammer:
+            hammer, size = self._hammer.hammer, self._model.size
+            hammer.case((hammer.draw(self._model.nominal(), np.zeros((size, size))), Motion(), Scenario()))
 
     def observe(self, inputs: Inputs, outlook: Outlook | None, now: float) -> None:
         tracker, model = self._tracker, self._model
         tracker.observe(inputs, now)
         state = tracker.estimator.mean
         running = tracker.started_at is not None
-        self._out_of_range = model.out_of_range(state) if running else ""
+        self._out_of_range = (
+            out_of_range(model, state[: model.friction.start], elastic=bool(self._hammer)) if running else ""
+        )
         trusted = not (self._out_of_range or tracker.mismatch)
-        beyond = any(limit.worst_excess(inputs) > 0 for limit in self._forecaster.limits)
+        beyond = any(limit.worst_excess(inputs) > 0 for limit in self._limits)
         loads, rates = model.loads(state[:, None])[:, 0].tolist(), tracker.estimator.load_rates
-        for unit, load, rate in zip(self._units.values(), loads, rates, strict=True):
+        for unit, load, rate in zip(self._units.values(), loads, rates, strict=False):
             unit.observe(inputs, Measured(load, rate, trusted) if running else None, now)
             if beyond:
                 unit.disturb()
@@ -96,8 +106,33 @@ class WaterwaySupervisor:
                 self._turnaround = now - outlook.at
             if outlook.cases and outlook.doubt != _LOCKING_ON and not unsettled:  # else its band is too wide
                 self._forecast_limits.update(outlook)
+            if isinstance(outlook.findings, Extras):
+                self._take(outlook.findings, outlook.at)
         if self._unusable:
             self._outlook = None
+        if running and not self._out_of_range:
+            self._swings.observe(loads[: len(self._units)], now)
+        if self._hammer:
+            self._hammer.observe(inputs, self._usable_outlook(now)[1], now)
+        self._interlock(now)
+
+    def _take(self, extras: Extras, at: float) -> None:
+        if extras.thoma_margin is not None:
+            self._swings.thoma_margin = extras.thoma_margin
+        if self._hammer and extras.hammer:
+            self._hammer.take(extras.hammer, at, extras.life)
+
+    def _interlock(self, now: float) -> None:
+        """Hold increases in a resonance, and run back each unit whose bypass is locked out."""
+        bypasses = self._hammer.bypasses if self._hammer else []
+        locked_out = {bypass.turbine: bypass.name for bypass in bypasses if not bypass.available}
+        for unit in self._units.values():
+            unit.held = self._swings.hold(now)
+            unit.run_back(self._hammer.safe_load if self._hammer and unit.name in locked_out else None)
+            if self._hammer and unit.name in locked_out and unit.heading.load > self._hammer.safe_load:
+                unit.held = Refusal(
+                    f"{locked_out[unit.name]} is unavailable, so the load is run back to what needs no bypass"
+                )
 
     def _usable_outlook(self, now: float) -> tuple[Outlook | None, str]:
         """The outlook if it can be shown, and why it is missing or cannot be acted on."""
@@ -119,6 +154,8 @@ class WaterwaySupervisor:
 
     def judge(self, command: Command, now: float) -> Verdict:
         assert command.value is not None
+        if self._hammer and command.target not in self._units:
+            return self._hammer.judge(command)
         unit = self._units[command.target]
         load = command.value / unit.full
         if verdict := unit.judge_without_forecast(load):
@@ -148,8 +185,11 @@ class WaterwaySupervisor:
 
     def commit(self, command: Command, now: float) -> None:
         assert command.value is not None
-        unit = self._units[command.target]
-        if command.id in self._cleared:
+        unit = self._units.get(command.target)
+        if unit is None:
+            assert self._hammer
+            self._hammer.commit(command)
+        elif command.id in self._cleared:
             del self._requests[command.id]
             unit.grant(command.value / unit.full)
         else:
@@ -171,20 +211,29 @@ class WaterwaySupervisor:
             if now >= self._hands_off_until:
                 outputs |= unit.outputs
         conditions = list(self._conditions(doubt, now))
-        return Status(self._estimates(), permissives, outputs, conditions, outlook, doubt)
+        estimates = self._estimates.now(self._quality, self._swings.thoma_margin)
+        if self._hammer:
+            outputs |= self._hammer.outputs(hands_off=now < self._hands_off_until)
+        equipment = self._hammer.equipment() if self._hammer else {}
+        return Status(estimates, permissives, outputs, conditions, outlook, doubt, equipment)
 
-    def _estimates(self) -> dict[str, Estimate]:
-        tracker, estimator = self._tracker, self._tracker.estimator
-        if tracker.started_at is None or self._out_of_range or (tracker.missing and not estimator.settled):
-            return dict.fromkeys(self._estimated, Estimate(None, None, Quality.BAD))
-        quality = Quality.UNCERTAIN if self._doubt else Quality.GOOD
-        mean, sigma = estimator.mean.tolist(), estimator.sigma.tolist()
-        return {name: Estimate(mean[row], sigma[row], quality) for name, row in self._estimated.items()}
+    @property
+    def _quality(self) -> Quality:
+        tracker = self._tracker
+        if (
+            tracker.started_at is None
+            or self._out_of_range
+            or (tracker.missing and not tracker.estimator.settled)
+        ):
+            return Quality.BAD
+        return Quality.UNCERTAIN if self._doubt else Quality.GOOD
 
     def _conditions(self, doubt: str, now: float) -> Iterator[Condition]:
         """A missing instrument has an alarm of its own, so its effect on the forecast gets none."""
         tracker = self._tracker
         yield from self._forecast_limits.conditions(now, self._pace.max_age)
+        yield from self._swings.conditions(now)
+        yield from self._hammer.conditions() if self._hammer else ()
         for unit in self._units.values():
             if unit.short_of_setpoint:
                 yield Condition(
@@ -207,14 +256,22 @@ class WaterwaySupervisor:
             return None
         size, estimator = self._model.size, self._tracker.estimator
         life = min(max(3 * self._pace.interval, 3 * self._turnaround), self._pace.max_age)
+        deciding = self._pace.permissives and not self._doubt
+        headings = {unit.name: unit.heading for unit in self._units.values()}
+        if wants_stability := deciding and now >= self._stability_due:
+            self._stability_due = now + _STABILITY_INTERVAL
         return Job(
             self._forecaster,
             at=now,
             mean=estimator.mean[:size].copy(),
             covariance=estimator.covariance[:size, :size].copy(),
-            headings=[unit.heading for unit in self._units.values()],
+            headings=list(headings.values()),
             doubt=self._doubt,
-            life=life if self._units and self._pace.permissives and not self._doubt else None,
+            life=life if deciding else None,
             requests=self._requests.copy(),
             spare_jobs=self._pace.max_age / 3 / max(self._turnaround - self._scan, 1e-3),
+            hammer=self._hammer.job(headings, life + LATENCY if deciding else None, now)
+            if self._hammer
+            else None,
+            wants_stability=wants_stability,
         )

@@ -3,11 +3,16 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from surgeward.config.plant import Plant
-from surgeward.config.waterway_model import WaterwayModel
+from surgeward.config.waterway.model import WaterwayModel
+from surgeward.config.waterway.network import rated_loads
 from surgeward.controller.inputs import Inputs, Sample
 from surgeward.controller.limits import limits_of
 from surgeward.controller.waterway.estimator import Estimator
+from surgeward.controller.waterway.ripple import Window
+from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
 
 RIDE_THROUGH = 5.0
@@ -15,6 +20,8 @@ RIDE_THROUGH = 5.0
 LOCK_ON = 5.0
 """Seconds of data after which a forecast is shown even if the estimate has not settled."""
 _DEFAULT_NOISE = 0.003  # of the row's scale
+_GAUGE_LAG = 1.1  # a gauge that lags shows the waves this much smaller than they are
+_SMOOTHING = 3.0  # starting times: an opening is turned into a flow by a head that no wave or ramp shakes
 _RESIDUAL_TIME = 3.0  # s
 _MISMATCH = 0.02  # of the row's scale, beyond the instrument's noise
 
@@ -26,6 +33,8 @@ class _Instrument:
     row: int
     measure: Governor | None
     declared_noise: float | None  # SI
+    innovations: Window
+    waves: Window  # at a junction: its distance from the head of a calm column
     used_at: float = -math.inf
     innovation: float | None = None
     scatter: float = 0.0  # the variance of its noise, as observed
@@ -33,29 +42,41 @@ class _Instrument:
 
 
 class Tracker:
-    def __init__(self, plant: Plant, model: WaterwayModel) -> None:
-        self._model = model
+    def __init__(self, plant: Plant, model: WaterwayModel, *, hammer: bool = False) -> None:
+        """With `hammer`, the ringing is measured."""
+        self._model, self._hammer = model, hammer
         self._instruments = []
-        for variable in model.variables:
+        window = max(1.25 * model.wave_period, 3 * plant.scan)
+        for variable, place in model.located.items():
             for name in plant.instruments.get(variable, ()):
                 tag = plant.tags[name]
                 noise = tag.noise and max(tag.noise, tag.resolution / 3) * abs(plant.to_variable(tag).gain)
-                self._instruments.append(_Instrument(name, variable, *model.locate(variable), noise))
-        limited = [model.locate(limit.variable.name)[0] for limit in limits_of(model.variables.values())]
+                self._instruments.append(
+                    _Instrument(name, variable, *place, noise, Window(window), Window(window))
+                )
+        limited = [
+            model.row[limit.variable.name.partition(".")[0]] for limit in limits_of(model.variables.values())
+        ]
         watched = [*limited, *(each.row for each in self._instruments if each.row >= model.tanks.start)]
-        self.estimator = Estimator(model, plant.predictor, watched)
+        self.estimator = Estimator(model, plant.predictor, watched, rated_loads(plant, model.network))
         self._scale: list[float] = self.estimator.scale.tolist()
 
         # A forecast needs each turbine's flow, and some view of the water between the reservoirs.
-        water = [each for each in self._instruments if model.tanks.start <= each.row < model.turbines.start]
+        water = [each for each in self._instruments if each.row >= model.tanks.start and each.measure is None]
         self._needs = {
             f"the flow of {unit.name}": [
                 each for each in self._instruments if each.row == model.row[unit.name]
             ]
-            for unit in model.network.turbines
+            for unit in model.network.machines
         }
         if model.network.tanks or not self._needs:
             self._needs["any level, head or pipe flow"] = water
+        for vessel in model.vessels:  # its air charge shows in nothing less
+            own = [each for each in water if each.variable.partition(".")[0] == vessel.name]
+            for need, levels in (("level", True), ("pressure", False)):
+                self._needs[f"the {need} in {vessel.name}"] = [
+                    each for each in own if (each.row < model.feet.start) == levels
+                ]
         self.unmeasured = next(
             (f"no tag measures {need}" for need, tags in self._needs.items() if not tags), ""
         )
@@ -66,6 +87,12 @@ class Tracker:
         self.implausible: dict[str, str] = {}
         """By tag, why a reading that its device calls good is not believed."""
         self.mismatch = ""
+        self.ringing = 0.0
+        """The head of the water hammer that gauges at junctions show."""
+        self._flows = [Window(window) for _ in model.network.machines]
+        self._head_per_move = 2.5 / window * np.abs(self.estimator.head_per_rate) * model.layout.rated_flow
+        self._smooth = model.nominal()
+        self._smoothing_time = _SMOOTHING * model.starting_times.max(initial=0.0)
         self._mismatch_until = self._at = -math.inf
 
     def observe(self, inputs: Inputs, now: float) -> None:
@@ -81,14 +108,19 @@ class Tracker:
             self.mismatch = ""
 
         elapsed, self._at = now - self._at, now
-        turbines_seen_at = list(self._seen_at.values())[: len(self._model.network.turbines)]
-        load_unknown = now - min(turbines_seen_at, default=now) > RIDE_THROUGH
+        machines_seen_at = list(self._seen_at.values())[: len(self._model.network.machines)]
+        load_unknown = now - min(machines_seen_at, default=now) > RIDE_THROUGH
         if load_unknown or elapsed > max(self._model.slowest_period / 4, 2 * RIDE_THROUGH):
             self.started_at = None
         if self.started_at is not None:
             self._step(readings, elapsed, now)
         elif not self.missing:
             self._start(readings, now)
+
+    @property
+    def moving(self) -> list[float]:
+        """For each machine, how far its load has moved within about a period of the waves."""
+        return [flows.movement for flows in self._flows]
 
     def blind_for(self, now: float) -> float:
         return now - min(self._seen_at.values())
@@ -117,13 +149,15 @@ class Tracker:
         present = [each for each in self._instruments if each.tag in readings]
         for each in self._instruments:
             each.used_at, each.innovation, each.residual = -math.inf, None, 0.0
-        self.estimator.start({each.row: self._value(each, readings[each.tag])[0] for each in present})
+        for _ in range(3):  # an opening gives a flow only with the head, which that flow lowers
+            self.estimator.start({each.row: self._value(each, readings[each.tag])[0] for each in present})
+            self._smooth = self.estimator.calm()
         self.started_at = now
         self._step(readings, 0.0, now)
 
     def _value(self, each: _Instrument, sample: Sample) -> tuple[float, float]:
         """A reading as its row's value, and the variance of its noise. Opening and power become flow."""
-        state, scale = self.estimator.mean[:, None], self._scale[each.row]
+        state, scale = self._smooth[:, None], self._scale[each.row]
         gain = 1 / self._model.per_flow(state, each.row, each.measure)[0] if each.measure else 1.0
         noise = each.declared_noise * gain if each.declared_noise else _DEFAULT_NOISE * scale
         return sample.value * gain, max(noise**2, each.scatter)
@@ -139,12 +173,19 @@ class Tracker:
             if each.measure is not None:
                 estimator.expect_flow(each.row, value, noise, elapsed)
         estimator.predict(elapsed)
+        if self._hammer or any(each.measure for each in self._instruments):
+            calm = estimator.calm()
+            self._smooth += (calm - self._smooth) * (elapsed + 1e-9) / (elapsed + 1e-9 + self._smoothing_time)
+            self._measure_ringing(fresh, calm)
         mismatch = ""
         fresh.sort(key=lambda entry: -entry[0].row)  # flows before the heads that they cause
         for each, sample, value, noise in fresh:
-            noise += estimator.jolt.item(each.row) ** 2
-            innovation = estimator.correct(each.row, value, noise, now - sample.at)
-            if self._departs(each, innovation, noise, sample.at):
+            hammer = estimator.jolt.item(each.row) + self._ripple(each, noise)
+            innovation = estimator.correct(each.row, value, noise + hammer**2, now - sample.at)
+            if each.measure is not None:
+                machine = each.row - self._model.machines.start
+                self._flows[machine].add(estimator.mean.item(each.row) / self._scale[each.row], now)
+            if self._departs(each, innovation, noise + hammer**2, hammer, sample.at):
                 side = "higher" if each.residual > 0 else "lower"
                 mismatch = f"{each.tag} reads {side} than the model can explain"
         if not estimator.sound:
@@ -157,7 +198,28 @@ class Tracker:
             self.estimator.start({}, forget=True)
             self.started_at = None
 
-    def _departs(self, each: _Instrument, innovation: float, noise: float, at: float) -> bool:
+    def _ripple(self, each: _Instrument, noise: float) -> float:
+        """How far water hammer may take an instrument from the model, by its past and by any move."""
+        model = self._model
+        if each.measure is not None or each.row < model.feet.start:
+            return 0.0
+        if each.innovation is not None:
+            each.innovations.add(each.innovation, each.used_at)
+        ripple = max(each.innovations.swing - 3 * math.sqrt(noise), 0.0)
+        if model.junctions.start <= each.row < model.junctions.stop:
+            ripple += float(self._head_per_move[each.row - model.junctions.start] @ self.moving)
+        return ripple
+
+    def _measure_ringing(self, fresh: list[tuple[_Instrument, Sample, float, float]], calm: Floats) -> None:
+        model, found = self._model, []
+        for each, sample, value, _ in fresh:
+            if model.junctions.start <= each.row < model.junctions.stop:
+                each.waves.add(value - calm.item(each.row), sample.at)
+                noise = each.declared_noise or _DEFAULT_NOISE * self._scale[each.row]
+                found.append(_GAUGE_LAG * max(each.waves.highest, -each.waves.lowest) - 3 * noise)
+        self.ringing = max(0.0, *found) if found else self.ringing
+
+    def _departs(self, each: _Instrument, innovation: float, noise: float, hammer: float, at: float) -> bool:
         """Learn an instrument's scatter, and say whether it has left the model for longer than a spike."""
         weight, each.used_at = min(0.25, (at - each.used_at) / _RESIDUAL_TIME), at
         if each.innovation is not None:
@@ -166,6 +228,6 @@ class Tracker:
         if each.measure is not None or self.started_at is None or at - self.started_at < LOCK_ON:
             return False
         tolerance = _MISMATCH * self._scale[each.row] + 3 * math.sqrt(noise * weight)
-        tolerance += self.estimator.jolt.item(each.row)
+        tolerance += hammer
         each.residual += weight * (max(-3 * tolerance, min(innovation, 3 * tolerance)) - each.residual)
         return bool(abs(each.residual) > tolerance)

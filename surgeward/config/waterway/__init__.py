@@ -1,0 +1,1 @@
+"""The tables that describe a waterway, its variables and checks, and the networks made from them."""

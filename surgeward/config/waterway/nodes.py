@@ -1,0 +1,149 @@
+"""Reservoirs, junctions, surge tanks and air vessels."""
+
+from itertools import pairwise
+from typing import Self
+
+from pydantic import Field, StrictBool, field_validator, model_validator
+
+from surgeward.config.table import Table
+from surgeward.config.units import Area, Flow, Length, Level, Number, Volume, to_si
+from surgeward.models import storage
+from surgeward.models.network import Rows
+
+
+class Outlet(Table):
+    """The mouth that must stay under water, so that it draws no air."""
+
+    crown: Level
+    diameter: Length
+    coefficient: Number = Field(0.72, gt=0)
+    """Gordon's, in SI, for a lateral approach."""
+
+
+class Reservoir(Table):
+    level: Level
+    elevation: Level | None = None
+    outlet: Outlet | None = None
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.require_rising("elevation", "level")
+        return self
+
+
+class Junction(Table):
+    elevation: Level = 0.0
+    min_head: Level | None = None
+    max_head: Level | None = None
+    closed: StrictBool = False
+    """A single pipe ends here on purpose."""
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.require_rising("min_head", "max_head")
+        return self
+
+
+class Throttle(Table):
+    loss_in: Level = Field(ge=0)
+    loss_out: Level = Field(ge=0)
+    flow: Flow
+
+
+class Port(Throttle):
+    to: str
+
+
+class Weir(Table):
+    crest: Level
+    width: Length
+    coefficient: Number = Field(0.62, gt=0, le=1.5)
+    drowned_coefficient: Number | None = Field(None, gt=0, le=1.5)
+    to: str | None = None
+
+
+class Sill(Table):
+    level: Level
+    volume: Volume = Field(gt=0)
+
+
+class Storage(Table):
+    """What open tanks and closed vessels have in common."""
+
+    area: tuple[tuple[Level, Area], ...] = Field(min_length=1, max_length=1000)
+    bottom: Level | None = None
+    min_level: Level | None = None
+    max_level: Level | None = None
+    top: Level | None = None
+    min_volume: Volume | None = None
+    throttle: Throttle | None = None
+    min_head: Level | None = None
+    max_head: Level | None = None
+    outlet: Outlet | None = None
+
+    @field_validator("area", mode="before")
+    @classmethod
+    def _as_rows(cls, area: object) -> object:
+        if isinstance(area, list):
+            return area
+        if to_si(area, "m^2") < 1e-9:
+            raise ValueError("must be greater than 0")
+        return [(0.0, area)]
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        self.require_rising("bottom", "min_level", "max_level", "top")
+        self.require_rising("min_head", "max_head")
+        if any(high < low for (low, _), (high, _) in pairwise(self.area)):
+            raise ValueError("the rows of `area` must be in order of rising level")
+        if self.min_volume is not None and self.bottom is None:
+            raise ValueError("`min_volume` is counted from `bottom`, which is missing")
+        return self
+
+    @property
+    def areas(self) -> Rows:
+        return self.area
+
+
+class Tank(Storage):
+    weir: Weir | None = None
+    max_spill: Flow | None = None
+    port: Port | None = None
+    sill: Sill | None = None
+
+    @model_validator(mode="after")
+    def _has_what_its_limits_need(self) -> Self:
+        if not self.throttle and (self.min_head is not None or self.max_head is not None):
+            raise ValueError("without a `throttle` the head is the level; use `min_level` and `max_level`")
+        if self.max_spill and not self.weir:
+            raise ValueError("`max_spill` needs a `weir`")
+        if self.weir and self.top is not None and self.weir.crest > self.top:
+            raise ValueError(f"the weir's `crest` ({self.weir.crest:g} m) is above `top` ({self.top:g} m)")
+        if self.weir and self.bottom is not None and self.weir.crest < self.bottom:
+            raise ValueError(
+                f"the weir's `crest` ({self.weir.crest:g} m) is below `bottom` ({self.bottom:g} m)"
+            )
+        return self
+
+    @property
+    def areas(self) -> Rows:
+        return (
+            storage.with_suction_sill(self.area, self.sill.level, self.sill.volume)
+            if self.sill
+            else self.area
+        )
+
+
+class Vessel(Storage):
+    bottom: Level
+    top: Level
+    level: Level
+    polytropic: Number = Field(1.2, ge=1.0, le=1.4)
+    compressor: Flow | None = None
+    vent: Flow | None = None
+
+    @model_validator(mode="after")
+    def _holds_water_and_air(self) -> Self:
+        if not self.bottom < self.level < self.top:
+            raise ValueError("`level` must lie between `bottom` and `top`, so that there is water and air")
+        return self

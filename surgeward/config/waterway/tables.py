@@ -1,0 +1,82 @@
+"""A site's waterway tables, and what they say taken together."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+from pydantic import Field
+
+from surgeward.config.site import Site
+from surgeward.config.waterway.machines import LOAD_QUANTITIES, Bypass, Pump, Turbine
+from surgeward.config.waterway.nodes import Junction, Reservoir, Tank, Vessel
+from surgeward.config.waterway.pipes import Pipe
+
+
+class WaterwayTables(Site):
+    reservoirs: Mapping[str, Reservoir] = Field(default_factory=dict)
+    tanks: Mapping[str, Tank] = Field(default_factory=dict)
+    vessels: Mapping[str, Vessel] = Field(default_factory=dict)
+    junctions: Mapping[str, Junction] = Field(default_factory=dict)
+    pipes: Mapping[str, Pipe] = Field(default_factory=dict)
+    turbines: Mapping[str, Turbine] = Field(default_factory=dict)
+    bypasses: Mapping[str, Bypass] = Field(default_factory=dict)
+    pumps: Mapping[str, Pump] = Field(default_factory=dict)
+
+    @cached_property
+    def storages(self) -> Mapping[str, Tank | Vessel]:
+        return {**self.tanks, **self.vessels}
+
+    @cached_property
+    def machines(self) -> Mapping[str, Turbine | Bypass | Pump]:
+        return {**self.turbines, **self.bypasses, **self.pumps}
+
+    @cached_property
+    def links(self) -> Mapping[str, Pipe | Turbine | Bypass | Pump]:
+        return {**self.pipes, **self.machines}
+
+    def links_at(self, node: str) -> list[str]:
+        return [name for name, link in self.links.items() if node in (link.source, link.sink)]
+
+    def exchanges(self) -> Iterator[tuple[str, str, str]]:
+        """Each weir or port that leads somewhere: its tank, its key, and where it leads."""
+        for name, tank in self.tanks.items():
+            for key, exchange in (("weir", tank.weir), ("port", tank.port)):
+                if exchange and exchange.to is not None:
+                    yield name, key, exchange.to
+
+    def governor_of(self, turbine: str) -> str:
+        """What the governor holds: as declared, or else what its setpoint drives, or else the flow."""
+        driven = (
+            q for q in LOAD_QUANTITIES if {f"{turbine}.{q}", f"{turbine}.{q}_limit"} & self.outputs.keys()
+        )
+        return self.turbines[turbine].governor or next(driven, "flow")
+
+    def turbine_of(self, bypass: str) -> str | None:
+        """The one that it is named for, or else the only one beside it."""
+        valve = self.bypasses[bypass]
+        beside = [name for name, unit in self.turbines.items() if unit.source == valve.source]
+        return valve.turbine or (beside[0] if len(beside) == 1 else None)
+
+    @cached_property
+    def regulated(self) -> Mapping[str, str]:
+        """For each bypass that a regulator moves, its turbine."""
+        pairs = ((name, self.turbine_of(name)) for name, valve in self.bypasses.items() if valve.stroke)
+        return {name: turbine for name, turbine in pairs if turbine in self.turbines and turbine}
+
+    def missing_strokes(self, turbine: str) -> list[str]:
+        """The times without which the head at a turbine's junction has no bound."""
+        unit = self.turbines[turbine]
+        at_junction = unit.source in self.junctions or unit.sink in self.junctions
+        return [key for key in ("load_time", "trip_time") if at_junction and not getattr(unit, key)]
+
+    def elevation_of(self, node: str) -> float | None:
+        """Where pipes meet a node, if the file tells."""
+        if node in self.storages:
+            return self.storages[node].bottom
+        return (self.junctions.get(node) or self.reservoirs[node]).elevation
+
+    def loose_ends(self) -> list[str]:
+        return [
+            f"junctions.{name}: only {links[0]} reaches it; join something to it, or say `closed = true`"
+            for name, junction in self.junctions.items()
+            if len(links := self.links_at(name)) == 1 and not junction.closed
+        ]

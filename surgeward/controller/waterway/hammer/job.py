@@ -1,0 +1,116 @@
+"""The elastic part of one run of the forecast worker."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from surgeward.controller.forecast import HOLD, TRIP, TRIP_BYPASS_FAILS, Case
+from surgeward.controller.waterway.hammer import raising
+from surgeward.controller.waterway.hammer.air import POWER_FAILURE, AirRange, safe_air
+from surgeward.controller.waterway.hammer.motion import Motion, Scenario
+from surgeward.controller.waterway.hammer.runner import Hammer, Members
+from surgeward.controller.waterway.hammer.strokes import Appraisal, Planner, Strokes
+from surgeward.models.jit import Floats
+
+
+@dataclass(frozen=True)
+class Questions:
+    """What the scan wants to know besides the cases."""
+
+    armed: Strokes = field(default_factory=dict)
+    """The strokes that are armed, or on their way to the PLC."""
+    plan_for: Sequence[str] = ()
+    safe_load: bool = False
+    air: bool = False
+    idle_pumps: Sequence[str] = ()
+    window: float = 0.0
+    """For how long the answer about a start must hold."""
+
+
+@dataclass(frozen=True)
+class Findings:
+    asked: Questions
+    armed: Appraisal | None = None
+    """Of the armed strokes if there are any, and else of the fixed ones when a plan was asked for."""
+    plan: Appraisal | None = None
+    safe_load: float | None = None
+    air: Mapping[str, AirRange | None] = field(default_factory=dict)
+    starts: Mapping[str, str] = field(default_factory=dict)
+    """For each idle pump, the objection to starting it; empty if there is none."""
+
+
+@dataclass(frozen=True)
+class HammerJob:
+    hammer: Hammer
+    mean: Floats
+    covariance: Floats
+    ringing: float
+    motion: Motion
+    full_loads: Mapping[str, float]
+    """For each turbine, the load here that its governor's full load amounts to."""
+    questions: Questions
+
+    @cached_property
+    def _members(self) -> Members:
+        return self.hammer.draw(self.mean, self.covariance, self.ringing)
+
+    def cases(self, *, hold: bool) -> dict[str, Case]:
+        scenarios = {HOLD: Scenario()} if hold else {}
+        scenarios[TRIP] = Scenario(trip_at=0.0)
+        if self.motion.bypasses:
+            scenarios[TRIP_BYPASS_FAILS] = Scenario(trip_at=0.0, bypass_fails=True)
+        return {
+            name: self.hammer.case((self._members, self.motion, each)) for name, each in scenarios.items()
+        }
+
+    def safe_share(self, loads: Mapping[str, float]) -> tuple[float, str]:
+        """Of the turbines' headroom above these loads, and why no more."""
+        if not len(self.hammer.limits):
+            return 1.0, ""
+        if self.motion.lead:
+            return 0.0, "the bypass is still closing, or its waves have not yet settled"
+        lowest = {name: load * self.full_loads[name] for name, load in loads.items()}
+        highest = {name: max(load, 1.0) * self.full_loads[name] for name, load in loads.items()}
+        return raising.safe_share(self.hammer, self._members, self.motion, lowest, highest)
+
+    def findings(self) -> Findings:
+        asked, hammer = self.questions, self.hammer
+        if not len(hammer.limits):
+            return Findings(asked, safe_load=1.0, starts=dict.fromkeys(asked.idle_pumps, ""))
+        armed = plan = safe_load = None
+        if asked.armed or asked.plan_for:
+            planner = Planner(hammer, self._members, self.motion, [*{*asked.armed, *asked.plan_for}])
+            (armed,) = planner.appraise([asked.armed])
+            plan = planner.best() if asked.plan_for else None
+        if asked.safe_load:
+            locked_out = [name for name, each in self.motion.bypasses.items() if not each.available]
+            safe_load = raising.safe_without_bypass(hammer, self._members, locked_out, self.full_loads)
+        return Findings(asked, armed, plan, safe_load, self._air() if asked.air else {}, self._starts())
+
+    def _air(self) -> dict[str, AirRange | None]:
+        """For the pumps that run and one more, or for those alone if no charge allows one more."""
+        idle = self.questions.idle_pumps
+        running = [
+            name for name in self.hammer.mover.index if name in self.hammer.plant.pumps and name not in idle
+        ]
+        found = {}
+        for vessel in self.hammer.model.vessels:
+            air = safe_air(self.hammer, self._members, vessel, [*running, *idle[:1]])
+            if running and idle and (air is None or air.objection):
+                air = safe_air(self.hammer, self._members, vessel, running)
+            found[vessel.name] = air
+        return found
+
+    def _starts(self) -> dict[str, str]:
+        idle, moments = self.questions.idle_pumps, (0.0, self.questions.window)
+        if not idle:
+            return {}
+        raises = [(self._members, Scenario({name: 1.0}, raised_at=at)) for name in idle for at in moments]
+        excess, _ = raising.worst_trips(self.hammer, self.motion, raises)
+        worst = np.max(excess.reshape(-1, len(idle), len(moments)), axis=2).T
+        return {
+            name: raising.objection(self.hammer, each, POWER_FAILURE)
+            for name, each in zip(idle, worst, strict=True)
+        }

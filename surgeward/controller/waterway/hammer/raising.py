@@ -1,0 +1,118 @@
+"""Whether loads may be raised or pumps started, if a trip follows at the worst moment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from surgeward.controller import permissive
+from surgeward.controller.waterway.hammer.motion import Motion, Regulation, Scenario
+from surgeward.controller.waterway.hammer.runner import Hammer, Members
+from surgeward.models.jit import Floats
+from surgeward.models.rigid import NoSteadyState
+
+Raise = tuple[Members, Scenario]
+_MOMENTS_PER_PERIOD = 4
+
+
+def worst_trips(hammer: Hammer, motion: Motion, raises: Sequence[Raise]) -> tuple[Floats, list[Scenario]]:
+    """Each raise's excess [limit, raise], and its worst scenario.
+
+    The best estimate is tripped at each phase of the waves and of the swing after the machines arrive.
+    The whole ensemble is tripped at the worst of those moments, and lends its band to the rest.
+    """
+    model = hammer.model
+    phases = np.arange(_MOMENTS_PER_PERIOD) / _MOMENTS_PER_PERIOD
+    waits = model.wave_period * phases
+    if model.network.tanks:
+        waits = np.append(waits, model.slowest_period * np.append(phases + phases[1] / 2, phases + phases[1]))
+    tripped = [
+        [replace(scenario, trip_at=_arrival(hammer, members, scenario) + wait) for wait in waits.tolist()]
+        for members, scenario in raises
+    ]
+    after = hammer.longest_closure + hammer.aftermath
+    duration = max(moments[-1].trip_at for moments in tripped) + after
+    pairs = list(zip((members for members, _ in raises), tripped, strict=True))
+    best = hammer.excess(
+        [(members.best, motion, each) for members, moments in pairs for each in moments], duration
+    )
+    best = best.reshape(len(hammer.limits), len(raises), len(waits))
+    worst = best.max(axis=0).argmax(axis=1)
+    trials = [(members, motion, moments[at]) for (members, moments), at in zip(pairs, worst, strict=True)]
+    band = (
+        hammer.excess(trials, max(each.trip_at for *_, each in trials) + after)
+        - best[:, range(len(raises)), worst]
+    )
+    return best.max(axis=2) + band, [scenario for *_, scenario in trials]
+
+
+def _arrival(hammer: Hammer, members: Members, scenario: Scenario) -> float:
+    loads, mover = hammer.model.loads(members.states[:, :1])[:, 0], hammer.mover
+    ways = (
+        abs(goal - loads[mover.index[name]]) * mover.rising_time(name)
+        for name, goal in scenario.raised.items()
+    )
+    return scenario.raised_at + float(max(ways, default=0.0))
+
+
+def objection(hammer: Hammer, excess: Floats, cause: str = "a trip") -> str:
+    """From one raise's excess over each limit; empty if it is safe."""
+    worst = int(excess.argmax())
+    return (
+        f"after {cause}, {hammer.limits.describe(worst, float(excess[worst]))}" if excess[worst] > 0 else ""
+    )
+
+
+def on_fixed_strokes(motion: Motion) -> Motion:
+    """A change of load voids an armed stroke."""
+    return replace(
+        motion, bypasses={name: replace(each, armed=None) for name, each in motion.bypasses.items()}
+    )
+
+
+def safe_share(
+    hammer: Hammer,
+    members: Members,
+    motion: Motion,
+    lowest: Mapping[str, float],
+    highest: Mapping[str, float],
+) -> tuple[float, str]:
+    """How far the turbines may go together from `lowest` to `highest`, and why no further."""
+    refusals: dict[float, str] = {}
+
+    def margins(shares: Floats) -> Floats:
+        goals = [
+            {name: low + share * (highest[name] - low) for name, low in lowest.items()}
+            for share in shares.tolist()
+        ]
+        excess, _ = worst_trips(
+            hammer, on_fixed_strokes(motion), [(members, Scenario(each)) for each in goals]
+        )
+        refusals.update(
+            (share, why)
+            for share, each in zip(shares.tolist(), excess.T, strict=True)
+            if (why := objection(hammer, each))
+        )
+        return np.asarray(-excess.max(axis=0))
+
+    share = permissive.largest_safe_share(margins)
+    return share, refusals[min(refusals)] if refusals else ""
+
+
+def safe_without_bypass(
+    hammer: Hammer, members: Members, locked_out: Sequence[str], full: Mapping[str, float]
+) -> float:
+    """The share of their `full` loads below which the turbines can trip from a steady state."""
+    motion = Motion(bypasses=dict.fromkeys(locked_out, Regulation(available=False)))
+    at_full = np.array([full.get(name, 0.0) for name in hammer.mover.index])
+
+    def margins(shares: Floats) -> Floats:
+        trials = [
+            (hammer.steady(members, share * at_full), motion, Scenario(trip_at=0.0)) for share in shares
+        ]
+        return np.asarray(-hammer.excess(trials, hammer.longest_closure + hammer.aftermath).max(axis=0))
+
+    try:
+        return permissive.largest_safe_share(margins)
+    except NoSteadyState:
+        return 0.0

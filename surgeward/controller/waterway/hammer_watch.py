@@ -1,0 +1,204 @@
+"""The scan's side of water hammer: the bypasses, pumps and vessels, and what to ask the worker about them."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from surgeward.config.plant import Plant
+from surgeward.controller.alarms import Condition
+from surgeward.controller.commands import Command, Verdict
+from surgeward.controller.inputs import Inputs
+from surgeward.controller.loading import Heading
+from surgeward.controller.supervisor import Equipment
+from surgeward.controller.waterway.air_keeper import AirKeeper
+from surgeward.controller.waterway.bypass import Bypass
+from surgeward.controller.waterway.hammer.job import Findings, HammerJob, Questions
+from surgeward.controller.waterway.hammer.motion import Motion
+from surgeward.controller.waterway.hammer.runner import Hammer
+from surgeward.controller.waterway.pump import Pump
+from surgeward.controller.waterway.tracker import Tracker
+from surgeward.models.jit import Floats
+from surgeward.models.network import Governor
+
+_PLAN_INTERVAL, _AIR_INTERVAL, _SAFE_LOAD_INTERVAL = 2.0, 5.0, 10.0
+_WORTH_ARMING = 0.97  # of the water that the stroke in force would lose
+_SETTLING_PERIODS = 2
+
+
+class _Past(NamedTuple):
+    at: float
+    mean: Floats
+    covariance: Floats
+    ringing: float
+
+
+class HammerWatch:
+    def __init__(self, plant: Plant, hammer: Hammer, tracker: Tracker, now: float) -> None:
+        self.hammer, self._plant, self._tracker = hammer, plant, tracker
+        model, mover = hammer.model, hammer.mover
+        settling = _SETTLING_PERIODS * model.wave_period
+        self.bypasses = [
+            Bypass(plant, name, mover.per_vanes[name], settling, armable=name in hammer.armable)
+            for name in mover.regulated
+        ]
+        self._pumps = [Pump(plant, name, now) for name in mover.index if name in plant.pumps]
+        vessels = model.vessels if self._pumps else []
+        self._keepers = [AirKeeper(plant, vessel.name, model.slowest_period, now) for vessel in vessels]
+        self._owner: dict[str, Bypass | Pump] = {pump.run: pump for pump in self._pumps}
+        self._owner |= {switch: bypass for bypass in self.bypasses for switch in bypass.switches}
+        self.switches = tuple(self._owner)
+        self.safe_load = 0.0
+        """The share of full load that needs none of the bypasses that are locked out."""
+        self._past: deque[_Past] = deque()
+        self._memory = 1.0 + max((bypass.watch.window for bypass in self.bypasses), default=0.0)
+        self._starts: tuple[float, float, Mapping[str, str]] = (-math.inf, 0.0, {})  # from when, and how long
+        self._due = dict.fromkeys(("plan", "air", "safe_load"), now)
+
+    def observe(self, inputs: Inputs, doubt: str, now: float) -> None:
+        """`doubt` says why there is no good forecast, if there is none."""
+        model, tracker = self.hammer.model, self._tracker
+        mean = tracker.estimator.mean if tracker.started_at is not None else None
+        for bypass in self.bypasses:
+            bypass.observe(inputs, now)
+            if bypass.can_arm and (
+                why := bypass.why_not_to_arm or (doubt and f"there is no good forecast: {doubt}")
+            ):
+                bypass.arming.withdraw()
+                bypass.why_fixed, bypass.water_lost = why, None
+        for pump in self._pumps:
+            pump.observe(inputs, None if mean is None else mean.item(model.row[pump.name]), now)
+        at, life, objections = self._starts
+        current = now - at <= life and all(pump.changed_at < at for pump in self._pumps)
+        for pump in self._pumps:
+            pump.decide(objections.get(pump.name) if current else None, doubt)
+        for keeper in self._keepers:
+            charge = None if mean is None else model.read(f"{keeper.name}.air_charge", mean[:, None]).item()
+            blind = (
+                ""
+                if inputs.samples(f"{keeper.name}.level")
+                else f"no good instrument shows {keeper.name}.level"
+            )
+            keeper.observe(inputs, charge, doubt or blind, now)
+        if mean is not None:
+            self._remember(now)
+
+    def _remember(self, now: float) -> None:
+        """A forecast during a closure starts from the estimate before it, which no waves had upset."""
+        size, estimator = self.hammer.model.size, self._tracker.estimator
+        self._past.append(
+            _Past(
+                now,
+                estimator.mean[:size].copy(),
+                estimator.covariance[:size, :size].copy(),
+                self._tracker.ringing,
+            )
+        )
+        lead = Motion(bypasses={bypass.name: bypass.regulation for bypass in self.bypasses}).lead
+        while len(self._past) > 1 and self._past[1].at < now - lead - self._memory:
+            self._past.popleft()
+
+    def take(self, findings: Findings, at: float, life: float) -> None:
+        """The worker's answers, from the state at `at`."""
+        self._starts = (at, life, findings.starts)
+        if findings.safe_load is not None:
+            self.safe_load = findings.safe_load
+        for keeper in self._keepers:
+            keeper.safe = findings.air.get(keeper.name, keeper.safe)
+        armed, plan = findings.armed, findings.plan
+        if armed is None:
+            return
+        better = plan and (armed.excess > 0 or plan.water_lost < _WORTH_ARMING * armed.water_lost)
+        for bypass in self.bypasses:
+            arming, judged = bypass.arming, armed.strokes.get(bypass.name)
+            if bypass.why_not_to_arm or not bypass.can_arm:
+                continue
+            bypass.water_lost = armed.water_lost if judged == arming.armed else bypass.water_lost
+            if judged and armed.excess > 0 and judged in (arming.armed, arming.offered):
+                arming.withdraw()
+                self._due["plan"] = at
+            if plan and better and bypass.name in plan.strokes:
+                arming.offer(plan.strokes[bypass.name])
+            elif findings.asked.plan_for:
+                bypass.why_fixed = "no other stroke is safe and loses less water"
+
+    def job(self, headings: Mapping[str, Heading], window: float | None, now: float) -> HammerJob:
+        """`window` is how long a permission must hold; None if only the cases are wanted."""
+        regulations = {bypass.name: bypass.regulation for bypass in self.bypasses}
+        lead = Motion(bypasses=regulations).lead
+        origin = next((each for each in reversed(self._past) if each.at <= now - lead), self._past[0])
+        full = {name: self._full_load(name, origin.mean) for name in headings}
+        goals = {
+            name: (each.goal * full[name], each.stroke)
+            for name, each in headings.items()
+            if each.goal is not None
+        }
+        goals |= {
+            pump.name: (1.0, self._plant.pumps[pump.name].start_time) for pump in self._pumps if pump.starting
+        }
+        idle = [pump.name for pump in self._pumps if not pump.running]
+        motion = Motion(goals, frozenset(idle), regulations)
+        questions = Questions() if window is None else self._questions(idle, window, now)
+        return HammerJob(self.hammer, origin.mean, origin.covariance, origin.ringing, motion, full, questions)
+
+    def _full_load(self, turbine: str, state: Floats) -> float:
+        """A turbine with a bypass is solved by its opening, whatever its governor holds."""
+        model, index = self.hammer.model, self.hammer.mover.index[turbine]
+        held = Governor[self._plant.governor_of(turbine).upper()]
+        here, there = (
+            model.load_per_flow(state[:, None], index, each).item()
+            for each in (model.network.machines[index].governor, held)
+        )
+        return min(here / there, 2.0)
+
+    def _questions(self, idle: list[str], window: float, now: float) -> Questions:
+        ready = [bypass for bypass in self.bypasses if bypass.can_arm and not bypass.why_not_to_arm]
+        if any(bypass.regulation.closure for bypass in self.bypasses):
+            ready = []
+        strokes = {bypass.name: bypass.arming.offered or bypass.arming.armed for bypass in ready}
+        steady = not any(self._tracker.moving)
+        locked_out = not all(bypass.available for bypass in self.bypasses)
+        return Questions(
+            armed={name: stroke for name, stroke in strokes.items() if stroke},
+            plan_for=list(strokes)
+            if strokes and steady and self._is_due("plan", _PLAN_INTERVAL, now)
+            else [],
+            safe_load=locked_out and self._is_due("safe_load", _SAFE_LOAD_INTERVAL, now),
+            air=bool(self._keepers) and self._is_due("air", _AIR_INTERVAL, now),
+            idle_pumps=idle,
+            window=window,
+        )
+
+    def _is_due(self, question: str, interval: float, now: float) -> bool:
+        if due := now >= self._due[question]:
+            self._due[question] = now + interval
+        return due
+
+    def judge(self, command: Command) -> Verdict:
+        return self._owner[command.target].judge(command)
+
+    def commit(self, command: Command) -> None:
+        if isinstance(owner := self._owner[command.target], Bypass):
+            owner.commit(command)
+
+    @property
+    def _parts(self) -> list[Bypass | Pump | AirKeeper]:
+        return [*self.bypasses, *self._pumps, *self._keepers]
+
+    def outputs(self, *, hands_off: bool) -> dict[str, float]:
+        """After a restart nothing is changed at first, but a valve that only the scan moves cannot wait."""
+        wanted = {name: value for part in self._parts for name, value in part.outputs.items()}
+        return {
+            name: value
+            for name, value in wanted.items()
+            if not hands_off or name.endswith((".opening", ".lockout"))
+        }
+
+    def conditions(self) -> Iterator[Condition]:
+        for bypass in self.bypasses:
+            yield from bypass.conditions()
+        for keeper in self._keepers:
+            yield from keeper.conditions()
+
+    def equipment(self) -> dict[str, Equipment]:
+        return {part.name: part.report() for part in self._parts}

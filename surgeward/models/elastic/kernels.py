@@ -1,0 +1,173 @@
+"""The elastic solver's entry points: start from a state, march, and do both for a whole ensemble."""
+
+import math
+
+from surgeward.models.elastic.link_kernels import set_machine
+from surgeward.models.elastic.node_kernels import settle_nodes
+from surgeward.models.elastic.pipe_kernels import carry, head_at, pressure_range
+from surgeward.models.elastic.water import Water
+from surgeward.models.jit import Floats, Record, inlined, kernel
+from surgeward.models.layout import NOWHERE, Layout, air_constant, surface_at, volume_at
+
+_LEAST_STORE = 1e-9  # m²/s, for a node that no elastic pipe reaches
+
+
+@kernel
+def begin(net: Layout, water: Water, state: Floats, wave_speed: float, exponent: float) -> None:
+    """Take one member of a rigid-column state, with heads linear along each pipe.
+
+    `wave_speed` and `exponent` are factors on every wave speed and every cushion's exponent. The grid
+    stays as it is, so faster waves mean a shorter step.
+    """
+    clock = water.clock[0]
+    clock.steps, clock.step = 0, clock.drawn_step / wave_speed
+    for row in range(net.friction_row):
+        water.values[row] = state[row]
+    for row in range(net.pipe_row):
+        node = water.nodes[row]
+        node.head = node.free_head = state[row]
+        node.admittance, node.arriving, node.cavity = 0.0, 0.0, 0.0
+        node.store, node.parted_at = _LEAST_STORE, math.inf
+    for index in range(len(water.pipes)):
+        _begin_pipe(net, water, state, index, wave_speed)
+    for machine in range(len(net.governor)):
+        link = water.links[machine]
+        link.flow = state[net.machine_row + machine]
+        link.felt_head = water.nodes[link.source].head - water.nodes[link.sink].head - net.tailwater[machine]
+        water.nodes[link.source].arriving -= link.flow
+        water.nodes[link.sink].arriving += link.flow
+    for index in range(len(water.tanks)):
+        tank, row = water.tanks[index], net.tank_row + index
+        tank.volume, tank.area_factor = volume_at(net, index, state[row]), state[net.area_row + index]
+        tank.inflow, tank.area = water.nodes[row].arriving, surface_at(net, index, tank.volume)[1]
+    for index in range(len(net.feet)):
+        foot = net.feet[index]
+        tank = water.tanks[foot.level_row - net.tank_row]
+        tank.inflow = water.links[len(net.governor) + index].flow = water.nodes[net.foot_row + index].arriving
+        if foot.air_row != NOWHERE:
+            tank.exponent = foot.exponent * exponent
+            tank.cushion = air_constant(state[foot.air_row], foot.full_volume - tank.volume, tank.exponent)
+    _watch_pressures(water, 0)
+    forget_extremes(water)
+
+
+@inlined
+def _begin_pipe(net: Layout, water: Water, state: Floats, index: int, wave_speed: float) -> None:
+    pipe, flow, friction = water.pipes[index], state[net.pipe_row + index], state[net.friction_row + index]
+    source, sink, reaches = water.nodes[pipe.source], water.nodes[pipe.sink], pipe.last - pipe.first
+    pipe.impedance = pipe.drawn_impedance * state[net.inertia_row[index]] * wave_speed
+    pipe.admittance, pipe.parted = 1.0 / pipe.impedance, 0
+    quadratic, linear = net.resistance[index] * friction, net.linear_resistance[index] * friction
+    source.arriving -= flow
+    sink.arriving += flow
+    if pipe.plug == NOWHERE:
+        pipe.quadratic = quadratic * (0.5 * pipe.admittance) ** 2 / reaches
+        pipe.linear = linear * 0.5 * pipe.admittance / reaches
+        source.admittance += pipe.admittance
+        sink.admittance += pipe.admittance
+    else:
+        plug = water.links[pipe.plug]
+        plug.flow, plug.slope, plug.forward, plug.backward = (
+            flow,
+            pipe.impedance + linear,
+            quadratic,
+            quadratic,
+        )
+        flow = 0.0
+    for i in range(pipe.first, pipe.last + 1):
+        head = source.head + (sink.head - source.head) * (i - pipe.first) / reaches
+        water.forward[0, i], water.backward[0, i] = head + pipe.impedance * flow, head - pipe.impedance * flow
+        water.earlier[i], water.cavity[i], water.parted_at[i] = 2.0 * pipe.impedance * flow, 0.0, math.inf
+
+
+@kernel
+def forget_extremes(water: Water) -> None:
+    for row in range(len(water.values)):
+        water.least[row] = water.greatest[row] = water.values[row]
+    for pipe in water.pipes:
+        for i in range(pipe.first, pipe.last + 1):
+            water.lowest[i] = water.highest[i] = head_at(water, pipe, water.clock[0].steps % 2, i)
+
+
+@kernel
+def march(net: Layout, water: Water, times: Floats, loads: Floats, steps: int, trace: Floats) -> None:
+    """Go on for `steps`, with `loads` [time, machine] linear between `times` and constant beyond them.
+
+    `trace` [sample, row] takes the values after every so many steps, as many as divide among its samples.
+    """
+    clock, corner = water.clock[0], 0
+    every = steps // len(trace) if len(trace) else steps + 1
+    sample, until_sample = 0, every
+    for _ in range(steps):
+        old = clock.steps & 1
+        for pipe in water.pipes:
+            if pipe.plug == NOWHERE:
+                carry(water, pipe, old, clock.steps * clock.step)
+            else:
+                _touch_envelope(water, pipe, old)
+        clock.steps += 1
+        time = clock.steps * clock.step
+
+        while corner < len(times) and times[corner] < time:
+            corner += 1
+        before, after = max(corner - 1, 0), min(corner, len(times) - 1)
+        part = (time - times[before]) / (times[after] - times[before]) if before != after else 0.0
+        for machine in range(len(net.governor)):
+            load = loads[before, machine] + part * (loads[after, machine] - loads[before, machine])
+            set_machine(net, water.links[machine], machine, load)
+        settle_nodes(net, water, 1 - old, time)
+
+        if len(water.values) > net.friction_row:
+            _watch_pressures(water, 1 - old)
+        for row in range(len(water.values)):
+            water.least[row] = min(water.least[row], water.values[row])
+            water.greatest[row] = max(water.greatest[row], water.values[row])
+        until_sample -= 1
+        if until_sample == 0 and sample < len(trace):
+            for row in range(len(water.values)):
+                trace[sample, row] = water.values[row]
+            sample, until_sample = sample + 1, every
+    for pipe in water.pipes:
+        _touch_envelope(water, pipe, clock.steps & 1)
+
+
+@inlined
+def _touch_envelope(water: Water, pipe: Record, now: int) -> None:
+    for i in range(pipe.first, pipe.last + 1):
+        head = head_at(water, pipe, now, i)
+        water.lowest[i], water.highest[i] = min(water.lowest[i], head), max(water.highest[i], head)
+
+
+@inlined
+def _watch_pressures(water: Water, now: int) -> None:
+    for pipe in water.pipes:
+        if pipe.pressure_row != NOWHERE:
+            least, greatest = pressure_range(water, pipe, now)
+            water.values[pipe.pressure_row], water.values[pipe.pressure_row + 1] = least, greatest
+
+
+@kernel
+def sweep(
+    net: Layout,
+    water: Water,
+    states: Floats,
+    factors: Floats,
+    times: Floats,
+    loads: Floats,
+    lead: float,
+    steps: int,
+    trace: Floats,
+    extremes: Floats,
+) -> None:
+    """Each array has the members first. The first `lead` seconds are solved, but not recorded."""
+    for m in range(len(states)):
+        begin(net, water, states[m], factors[m, 0], factors[m, 1])
+        march(net, water, times, loads[m], round(lead / water.clock[0].step), trace[m, :0])
+        forget_extremes(water)
+        for row in range(len(water.values) if trace.shape[1] else 0):
+            trace[m, 0, row] = water.values[row]
+        march(net, water, times, loads[m], steps, trace[m, 1:])
+        for row in range(len(water.values)):
+            sound = math.isfinite(water.values[row])
+            extremes[m, 0, row] = water.least[row] if sound else math.nan
+            extremes[m, 1, row] = water.greatest[row] if sound else math.nan

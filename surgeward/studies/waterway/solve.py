@@ -1,0 +1,80 @@
+"""Runs a study of a waterway with either solver, and collects its variables."""
+
+from collections.abc import Generator, Mapping
+from contextlib import closing
+
+import numpy as np
+
+from surgeward.config.plant import Plant
+from surgeward.config.schedule import parse_schedule
+from surgeward.config.settings import Study
+from surgeward.config.waterway.checks import rival_loads
+from surgeward.config.waterway.model import WaterwayModel
+from surgeward.config.waterway.network import whole_network
+from surgeward.errors import InputError
+from surgeward.models.jit import Floats
+from surgeward.models.network import Governor, Network
+from surgeward.models.validity import first_breach
+from surgeward.studies.outcome import Outcome
+from surgeward.studies.waterway import elastic, rigid
+from surgeward.studies.waterway.design import Design
+from surgeward.studies.waterway.problem import Stretch, pose
+
+
+def run(plant: Plant, study: Study, outcome: Outcome) -> None:
+    if rivals := list(rival_loads(plant, study)):
+        raise InputError("; ".join(rivals))
+    if study.solver == "elastic" and (loose := plant.loose_ends()):
+        raise InputError("; ".join(loose))
+    if plant.reservoirs:
+        solve(plant, whole_network(plant), study, outcome)
+
+
+def solve(plant: Plant, network: Network, study: Study, outcome: Outcome) -> None:
+    given = {name: parse_schedule(value, plant.variables[name].unit) for name, value in study.set.items()}
+    design = Design(plant, study.design, given) if study.design else None
+    problem = design.pose(network) if design else pose(plant, network, given)
+    model = problem.model
+    if study.solver == "elastic":
+        solver = elastic.build(problem, study, outcome)
+        _collect(model, elastic.stretches(problem, solver, study, outcome), solver.pressure_row, outcome)
+    else:
+        _collect(model, rigid.stretches(problem, study, outcome), None, outcome)
+    for unit in model.network.machines:
+        opening = outcome.highest.get(f"{unit.name}.opening")
+        if unit.governor is Governor.POWER and opening and opening.value > 1 - 1e-6:
+            outcome.notes.append(f"{unit.name} reaches full opening, where its power is no longer as set")
+    if design and outcome.highest:
+        design.review(problem, outcome)
+
+
+def _collect(
+    model: WaterwayModel,
+    stretches: Generator[Stretch],
+    pressure_rows: Mapping[str, int] | None,
+    outcome: Outcome,
+) -> None:
+    with closing(stretches), np.errstate(all="ignore"):
+        for times, trace, loads, total_steps in stretches:
+            if breach := first_breach(model, times, trace, elastic=pressure_rows is not None):
+                outcome.failure = f"{breach.what} at {breach.time:.4g} s, where the model stops being valid"
+                valid = (times <= breach.time) & np.isfinite(trace).all(axis=1)
+                times, trace, loads = times[valid], trace[valid], loads[valid]
+            if len(times):
+                values = {
+                    name: model.read(name, trace[..., None], pressure_rows)[:, 0] for name in model.variables
+                }
+                outcome.add(times, values | _as_scheduled(model, loads), total_steps)
+            if breach:
+                break
+
+
+def _as_scheduled(model: WaterwayModel, loads: Floats) -> dict[str, Floats]:
+    """What the flows cannot tell: the opening of a valve with no head, and the speed of a pump."""
+    found = {}
+    for unit, load in zip(model.network.machines, loads.T, strict=True):
+        if unit.governor is Governor.OPENING:
+            found[f"{unit.name}.opening"] = load
+        elif unit.governor is Governor.SPEED:
+            found[f"{unit.name}.speed"] = load * model.site.pumps[unit.name].rated_speed
+    return found
