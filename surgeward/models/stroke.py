@@ -12,7 +12,7 @@ from surgeward.models.jit import Floats
 from surgeward.models.network import Rows
 
 MOST_STAIRS = 200
-_LEAST_STAIR = 0.25  # of the second, however strong the taper
+_LEAST_STAIR = 0.25  # of `step`, however strong the taper
 _SHUT = 1e-6
 
 
@@ -43,14 +43,15 @@ def fixed_stroke(rows: Rows, opening: float) -> Stroke:
 class Staircase(NamedTuple):
     """A stroke that holds the head level: one stair for each return of the wave.
 
-    It holds for a closure that begins between `low` and `high`. The opening falls by `first` in `ramp`
-    seconds. One `period` after that began it falls by `step`, and in each later period by `taper` x `step`
-    less than in the one before.
+    It holds for a closure that begins between `low` and `high`. A stair starts every `period`, and
+    takes `ramp` seconds. The opening falls by `first`, then `second`, then `step`, and from there on by
+    `taper` x `step` less each time.
     """
 
     low: float
     high: float
     first: float
+    second: float
     step: float
     taper: float
     ramp: float
@@ -59,13 +60,14 @@ class Staircase(NamedTuple):
     @property
     def playable(self) -> bool:
         ordered = self.low <= self.high and 0 < self.ramp <= self.period * 1.001
-        shuts = self.first + self.step * _LEAST_STAIR * (MOST_STAIRS - 1) >= self.high
+        shuts = self.first + self.second + self.step * _LEAST_STAIR * (MOST_STAIRS - 2) >= self.high
         return ordered and shuts and min(self) >= 0
 
     def stroke(self, opening: float) -> Stroke:
         times, openings = [], []
         for stair in range(MOST_STAIRS):
-            drop = self.step * max(1 - self.taper * (stair - 1), _LEAST_STAIR) if stair else self.first
+            later = self.step * max(1 - self.taper * (stair - 2), _LEAST_STAIR)
+            drop = later if stair > 1 else self.second if stair else self.first
             ramp = min(self.ramp, self.period) * (min(opening / drop, 1.0) if drop else 1.0)
             times += [stair * self.period, stair * self.period + ramp]
             openings += [opening, opening := max(opening - drop, 0.0)]

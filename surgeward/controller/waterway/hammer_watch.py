@@ -16,13 +16,14 @@ from surgeward.controller.waterway.bypass import Bypass
 from surgeward.controller.waterway.hammer.job import Findings, HammerJob, Questions
 from surgeward.controller.waterway.hammer.motion import Motion
 from surgeward.controller.waterway.hammer.runner import Hammer
+from surgeward.controller.waterway.hammer.strokes import Shape
 from surgeward.controller.waterway.pump import Pump
 from surgeward.controller.waterway.tracker import Tracker
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
 
 _PLAN_INTERVAL, _AIR_INTERVAL, _SAFE_LOAD_INTERVAL = 2.0, 5.0, 10.0
-_WORTH_ARMING = 0.97  # of the water that the stroke in force would lose
+_WORTH_ARMING = 0.985  # of the water that the stroke in force would lose
 _SETTLING_PERIODS = 2
 
 
@@ -53,6 +54,7 @@ class HammerWatch:
         self._past: deque[_Past] = deque()
         self._memory = 1.0 + max((bypass.watch.window for bypass in self.bypasses), default=0.0)
         self._starts: tuple[float, float, Mapping[str, str]] = (-math.inf, 0.0, {})  # from when, and how long
+        self._shape: Shape | None = None
         self._due = dict.fromkeys(("plan", "air", "safe_load"), now)
 
     def observe(self, inputs: Inputs, doubt: str, now: float) -> None:
@@ -65,7 +67,10 @@ class HammerWatch:
                 why := bypass.why_not_to_arm or (doubt and f"there is no good forecast: {doubt}")
             ):
                 bypass.arming.withdraw()
-                bypass.why_fixed, bypass.water_lost = why, None
+                bypass.why_fixed = why
+            elif bypass.can_arm and any(tracker.moving):
+                bypass.why_fixed = "the vanes are moving"
+            bypass.water_lost = None if doubt else bypass.water_lost
         for pump in self._pumps:
             pump.observe(inputs, None if mean is None else mean.item(model.row[pump.name]), now)
         at, life, objections = self._starts
@@ -105,15 +110,21 @@ class HammerWatch:
             self.safe_load = findings.safe_load
         for keeper in self._keepers:
             keeper.safe = findings.air.get(keeper.name, keeper.safe)
+        for bypass in self.bypasses:
+            saving = bypass.available and not bypass.synchronous
+            bypass.water_lost = findings.water_lost.get(bypass.name) if saving else None
         armed, plan = findings.armed, findings.plan
         if armed is None:
             return
+        if findings.asked.plan_for:
+            if plan and plan.shape and plan.shape[1:] != (self._shape or ())[1:]:
+                self._due["plan"] = at  # the search is still going downhill
+            self._shape = plan.shape if plan else None
         better = plan and (armed.excess > 0 or plan.water_lost < _WORTH_ARMING * armed.water_lost)
         for bypass in self.bypasses:
             arming, judged = bypass.arming, armed.strokes.get(bypass.name)
             if bypass.why_not_to_arm or not bypass.can_arm:
                 continue
-            bypass.water_lost = armed.water_lost if judged == arming.armed else bypass.water_lost
             if judged and armed.excess > 0 and judged in (arming.armed, arming.offered):
                 arming.withdraw()
                 self._due["plan"] = at
@@ -163,6 +174,7 @@ class HammerWatch:
             plan_for=list(strokes)
             if strokes and steady and self._is_due("plan", _PLAN_INTERVAL, now)
             else [],
+            shape=self._shape,
             safe_load=locked_out and self._is_due("safe_load", _SAFE_LOAD_INTERVAL, now),
             air=bool(self._keepers) and self._is_due("air", _AIR_INTERVAL, now),
             idle_pumps=idle,

@@ -63,8 +63,8 @@ class Machines:
             for name, unit in plant.regulated.items()
         }
 
-    def _vanes(self, unit: str) -> float:
-        return min(self.units[unit].load * self._vanes_per_load[unit], 1.0)
+    def _vanes(self, unit: str, ahead: float = 0.0) -> float:
+        return min(self.units[unit].load_after(ahead) * self._vanes_per_load[unit], 1.0)
 
     def feel(self, elapsed: float, values: Floats) -> None:
         """A governor that holds flow or power beside a bypass moves its vanes slowly with the head."""
@@ -89,7 +89,8 @@ class Machines:
         rejecting = {name: unit.step(elapsed, outputs, remote=remote) for name, unit in self.units.items()}
         for name, reflex in self.reflexes.items():
             unit = self._plant.regulated[name]
-            added = reflex.step(elapsed, self._vanes(unit), outputs, rejecting=rejecting[unit], remote=remote)
+            vanes = self._vanes(unit, ahead=self._plant.bypasses[name].delay)
+            added = reflex.step(elapsed, vanes, outputs, rejecting=rejecting[unit], remote=remote)
             direct = outputs.get(f"{name}.opening") if remote else None
             self.valves[name].step(elapsed, added * self._per_vanes[name] if direct is None else direct)
         for motor in self.motors.values():

@@ -25,6 +25,11 @@ class Unit:
         if load < self.load:
             self.demand, self.rejecting = max(load, 0.0), True
 
+    def load_after(self, time: float) -> float:
+        """Where a rejection will have taken it."""
+        hurried = self.tripped or self.rejecting
+        return max(self.load - time / self.trip_time, min(self.demand, self.load)) if hurried else self.load
+
     def step(self, elapsed: float, outputs: dict[str, float], *, remote: bool) -> bool:
         """Returns whether the vanes moved at their trip speed."""
         trip, limit = f"{self.name}.trip", f"{self.setpoint}_limit"

@@ -82,7 +82,7 @@ def _turbines(hammer: Hammer, members: Members, motion: Motion) -> Iterator[str]
         ("unloading", steady[-1]),
     ):
         moves = [(start, Scenario(dict.fromkeys(full, load))) for load in _LOADS[::2].tolist()]
-        excess, _ = raising.worst_trips(hammer, motion, moves)
+        excess = raising.worst_trips(hammer, motion, moves)
         yield _verdict(hammer, f"worst trip while {title}", excess, _LOADS[::2])
     if motion.bypasses:
         safe = raising.safe_without_bypass(hammer, members, list(motion.bypasses), full)
@@ -98,7 +98,7 @@ def _verdict(hammer: Hammer, title: str, excess: Floats, loads: Floats = _LOADS)
 
 
 def _strokes(hammer: Hammer, planner: Planner) -> Iterator[str]:
-    (fixed,), best = planner.appraise([{}]), planner.best()
+    (fixed,), best = planner.appraise([{}]), planner.best(moves=20)
     yield f"a trip from rated load loses about {fixed.water_lost:.3g} m^3 on the fixed stroke"
     if best:
         longest = max(each.stroke((each.low + each.high) / 2).duration for each in best.strokes.values())

@@ -45,7 +45,7 @@ def safe_air(hammer: Hammer, members: Members, vessel: Tank, pumps: Sequence[str
             replace(base, states=model.with_air(base.states, vessel, charge)) for charge in charges.tolist()
         ]
 
-    started, _ = worst_trips(hammer, Motion(), [(each, Scenario(on)) for each in charged(rest)])
+    started = worst_trips(hammer, Motion(), [(each, Scenario(on)) for each in charged(rest)])
     steady = hammer.excess(
         [(each, Motion(), Scenario(trip_at=0.0)) for each in charged(duty)], hammer.aftermath
     )

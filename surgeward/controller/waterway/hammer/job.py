@@ -11,7 +11,7 @@ from surgeward.controller.waterway.hammer import raising
 from surgeward.controller.waterway.hammer.air import POWER_FAILURE, AirRange, safe_air
 from surgeward.controller.waterway.hammer.motion import Motion, Scenario
 from surgeward.controller.waterway.hammer.runner import Hammer, Members
-from surgeward.controller.waterway.hammer.strokes import Appraisal, Planner, Strokes
+from surgeward.controller.waterway.hammer.strokes import Appraisal, Planner, Shape, Strokes
 from surgeward.models.jit import Floats
 
 
@@ -22,6 +22,8 @@ class Questions:
     armed: Strokes = field(default_factory=dict)
     """The strokes that are armed, or on their way to the PLC."""
     plan_for: Sequence[str] = ()
+    shape: Shape | None = None
+    """Where the last search for a stroke ended."""
     safe_load: bool = False
     air: bool = False
     idle_pumps: Sequence[str] = ()
@@ -35,6 +37,8 @@ class Findings:
     armed: Appraisal | None = None
     """Of the armed strokes if there are any, and else of the fixed ones when a plan was asked for."""
     plan: Appraisal | None = None
+    water_lost: Mapping[str, float] = field(default_factory=dict)
+    """By bypass, if the units tripped now."""
     safe_load: float | None = None
     air: Mapping[str, AirRange | None] = field(default_factory=dict)
     starts: Mapping[str, str] = field(default_factory=dict)
@@ -80,14 +84,16 @@ class HammerJob:
         if not len(hammer.limits):
             return Findings(asked, safe_load=1.0, starts=dict.fromkeys(asked.idle_pumps, ""))
         armed = plan = safe_load = None
+        planner = Planner(hammer, self._members, self.motion, sorted({*asked.armed, *asked.plan_for}))
+        in_force = {name: each.armed for name, each in self.motion.bypasses.items() if each.armed}
+        lost = planner.water_lost(in_force) if self.motion.bypasses and not self.motion.lead else {}
         if asked.armed or asked.plan_for:
-            planner = Planner(hammer, self._members, self.motion, [*{*asked.armed, *asked.plan_for}])
             (armed,) = planner.appraise([asked.armed])
-            plan = planner.best() if asked.plan_for else None
+            plan = planner.best(asked.shape) if asked.plan_for else None
         if asked.safe_load:
             locked_out = [name for name, each in self.motion.bypasses.items() if not each.available]
             safe_load = raising.safe_without_bypass(hammer, self._members, locked_out, self.full_loads)
-        return Findings(asked, armed, plan, safe_load, self._air() if asked.air else {}, self._starts())
+        return Findings(asked, armed, plan, lost, safe_load, self._air() if asked.air else {}, self._starts())
 
     def _air(self) -> dict[str, AirRange | None]:
         """For the pumps that run and one more, or for those alone if no charge allows one more."""
@@ -108,7 +114,7 @@ class HammerJob:
         if not idle:
             return {}
         raises = [(self._members, Scenario({name: 1.0}, raised_at=at)) for name in idle for at in moments]
-        excess, _ = raising.worst_trips(self.hammer, self.motion, raises)
+        excess = raising.worst_trips(self.hammer, self.motion, raises)
         worst = np.max(excess.reshape(-1, len(idle), len(moments)), axis=2).T
         return {
             name: raising.objection(self.hammer, each, POWER_FAILURE)

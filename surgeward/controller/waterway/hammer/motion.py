@@ -113,7 +113,9 @@ class Mover:
             if state.available:
                 held = vanes[0] + start[index] / self.per_vanes[name]
                 total = self._total(name, times, vanes, held, state, motion.lead, trip_at, at_trip[unit])
-                position = self._valve(name, times, (total - vanes) * self.per_vanes[name], worse)
+                lead = 0.0 if f"{name}.opening" in self._plant.outputs else self._plant.bypasses[name].delay
+                seen = np.minimum(vanes, np.interp(times + lead * (total > vanes), times, vanes))
+                position = self._valve(name, times, (total - seen) * self.per_vanes[name], worse)
                 until = motion.lead if scenario.bypass_fails else math.inf
                 loads[:, index] = np.interp(np.minimum(times, until), times, position)
         return loads

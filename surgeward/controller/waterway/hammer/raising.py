@@ -15,11 +15,11 @@ Raise = tuple[Members, Scenario]
 _MOMENTS_PER_PERIOD = 4
 
 
-def worst_trips(hammer: Hammer, motion: Motion, raises: Sequence[Raise]) -> tuple[Floats, list[Scenario]]:
-    """Each raise's excess [limit, raise], and its worst scenario.
+def worst_trips(hammer: Hammer, motion: Motion, raises: Sequence[Raise]) -> Floats:
+    """[limit, raise]: how far the edge of the band passes each limit.
 
     The best estimate is tripped at each phase of the waves and of the swing after the machines arrive.
-    The whole ensemble is tripped at the worst of those moments, and lends its band to the rest.
+    The whole ensemble is tripped at the worst of those moments, for each raise that comes near a limit.
     """
     model = hammer.model
     phases = np.arange(_MOMENTS_PER_PERIOD) / _MOMENTS_PER_PERIOD
@@ -37,13 +37,19 @@ def worst_trips(hammer: Hammer, motion: Motion, raises: Sequence[Raise]) -> tupl
         [(members.best, motion, each) for members, moments in pairs for each in moments], duration
     )
     best = best.reshape(len(hammer.limits), len(raises), len(waits))
-    worst = best.max(axis=0).argmax(axis=1)
-    trials = [(members, motion, moments[at]) for (members, moments), at in zip(pairs, worst, strict=True)]
-    band = (
-        hammer.excess(trials, max(each.trip_at for *_, each in trials) + after)
-        - best[:, range(len(raises)), worst]
-    )
-    return best.max(axis=2) + band, [scenario for *_, scenario in trials]
+    at_worst, excess = best.max(axis=0).argmax(axis=1), best.max(axis=2)
+
+    def bands(chosen: Sequence[int]) -> Floats:
+        trials = [(raises[index][0], motion, tripped[index][at_worst[index]]) for index in chosen]
+        edges = hammer.excess(trials, max(scenario.trip_at for *_, scenario in trials) + after)
+        return np.asarray(edges - best[:, chosen, at_worst[chosen]])
+
+    closest = int(excess.max(axis=0).argmax())
+    band = np.repeat(bands([closest]), len(raises), axis=1)
+    near = ((excess + 2 * band).max(axis=0) > 0) & (np.arange(len(raises)) != closest)
+    if near.any():
+        band[:, near] = bands(np.flatnonzero(near).tolist())
+    return np.asarray(excess + band)
 
 
 def _arrival(hammer: Hammer, members: Members, scenario: Scenario) -> float:
@@ -85,9 +91,7 @@ def safe_share(
             {name: low + share * (highest[name] - low) for name, low in lowest.items()}
             for share in shares.tolist()
         ]
-        excess, _ = worst_trips(
-            hammer, on_fixed_strokes(motion), [(members, Scenario(each)) for each in goals]
-        )
+        excess = worst_trips(hammer, on_fixed_strokes(motion), [(members, Scenario(each)) for each in goals])
         refusals.update(
             (share, why)
             for share, each in zip(shares.tolist(), excess.T, strict=True)

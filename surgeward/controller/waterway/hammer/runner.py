@@ -170,7 +170,11 @@ class Hammer:
             )
             for values, extreme in ((found.lowest[row], course.lowest), (found.highest[row], course.highest))
         )
-        return Course(course.best, course.band + scale.gain * ringing, lowest, highest)
+        # At a steep front the members differ in time, not in head, so the band stops at the extremes'.
+        room = np.minimum(
+            highest.value + highest.band - course.best, course.best - lowest.value + lowest.band
+        )
+        return Course(course.best, np.minimum(course.band + scale.gain * ringing, room), lowest, highest)
 
     def _sweep(self, trials: Sequence[Trial], duration: float, samples: int = 0) -> Sweep:
         states, errors = (

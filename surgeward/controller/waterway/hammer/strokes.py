@@ -2,28 +2,42 @@
 
 A head that is held level stops the column soonest. That takes one stair for each return of the wave,
 whose heights follow from Joukowsky's relation. Sharp stairs lose least, but spike if the wave speed is
-not as in the file. So several shapes are tried, each scaled until the ensemble's band meets the limit.
+not as in the file. So the shape is searched for, each one scaled until the ensemble's band meets the limit.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from surgeward.controller.waterway.hammer.motion import Motion, Scenario
 from surgeward.controller.waterway.hammer.runner import Hammer, Members
+from surgeward.models.jit import Floats
+from surgeward.models.network import Governor
 from surgeward.models.stroke import Staircase
 
 LEAST_OPENING = 0.02
-_RAMPS = (0.2, 0.35, 0.6, 1.0)  # of the period
-_FIRST_STAIRS = (0.88, 1.0)  # of the height that theory gives
-_ROUNDS = 4
+_WORTH_MOVING = 0.997
 _RESERVE = 0.02  # of the permitted rise: a stroke stays armed while the estimate wanders
 _TRIP = Scenario(trip_at=0.0)
 
 Strokes = Mapping[str, Staircase]
+
+
+class Shape(NamedTuple):
+    """A staircase, apart from its load. Each field is a share."""
+
+    rise: float = 0.75  # of the permitted rise, at which the head is held
+    ramp: float = 0.3  # of the period
+    first: float = 0.95  # of the stair that theory gives: the valve's size is in doubt while the vanes shut
+    second: float = 0.95
+    period: float = 1.015  # of the wave's round trip: a late stair makes a dip, an early one a spike
+
+
+_MOVES = np.diag([0.0, 0.07, 0.035, 0.025, 0.008])[1:]
+_BOUNDS = np.array([[0.05, 0.1, 0.5, 0.7, 0.95], [2.0, 1.0, 1.3, 1.2, 1.08]])
 
 
 @dataclass(frozen=True)
@@ -33,6 +47,7 @@ class Appraisal:
     excess: float
     """Over the nearest limit, with the band and with a move of the vanes within the stroke's range."""
     water_lost: float
+    shape: Shape | None = None
 
 
 class Planner:
@@ -46,36 +61,32 @@ class Planner:
         self.names = [name for name, unit in self._vanes.items() if self._loads[unit] >= LEAST_OPENING]
 
     def appraise(self, candidates: Sequence[Strokes]) -> list[Appraisal]:
-        hammer, model = self._hammer, self._hammer.model
-        motions = [
-            replace(
-                self._motion,
-                bypasses={
-                    name: replace(each, armed=strokes.get(name))
-                    for name, each in self._motion.bypasses.items()
-                },
-            )
-            for strokes in candidates
+        hammer = self._hammer
+        trials = [(self._members, self._with(strokes), _TRIP) for strokes in candidates]
+        excess = hammer.excess(trials, max(map(self._closing_time, candidates)) + hammer.aftermath)
+        wander = np.outer(hammer.limits.rings, [sum(map(self._wander, strokes)) for strokes in candidates])
+        worst = (excess + wander).max(axis=0).tolist()
+        return [
+            Appraisal(strokes, each, sum(self.water_lost(strokes).values()))
+            for strokes, each in zip(candidates, worst, strict=True)
         ]
-        closure = max(map(self._closing_time, candidates))
-        excess = hammer.excess(
-            [(self._members, motion, _TRIP) for motion in motions], closure + hammer.aftermath
+
+    def water_lost(self, strokes: Strokes) -> dict[str, float]:
+        """Through each bypass in a trip, taken at the present head."""
+        model, mover, step = self._hammer.model, self._hammer.mover, self._hammer.step
+        times = np.arange(0.0, self._closing_time(strokes) + 1, step)
+        open_for = step * mover.loads(times, self._loads, self._with(strokes), _TRIP).sum(axis=0)
+        return {
+            name: float(open_for[index] / model.load_per_flow(self._state, index, Governor.OPENING).item())
+            for name in mover.regulated
+            for index in [mover.index[name]]
+        }
+
+    def _with(self, strokes: Strokes) -> Motion:
+        bypasses = self._motion.bypasses.items()
+        return replace(
+            self._motion, bypasses={name: replace(each, armed=strokes.get(name)) for name, each in bypasses}
         )
-        times, found = np.arange(0, closure + 1, hammer.step), []
-        heads = [model.net_head(self._state, index).item() for index in range(len(self._loads))]
-        flow_when_open = [
-            unit.capacity * math.sqrt(max(head, 0.0)) * (unit.name in hammer.mover.regulated)
-            for unit, head in zip(model.network.machines, heads, strict=True)
-        ]
-        for strokes, motion, each in zip(candidates, motions, excess.T, strict=True):
-            lost = (
-                hammer.mover.loads(times, self._loads, motion, _TRIP).sum(axis=0)
-                @ flow_when_open
-                * hammer.step
-            )
-            wander = sum(map(self._wander, strokes))
-            found.append(Appraisal(strokes, float((each + wander * hammer.limits.rings).max()), float(lost)))
-        return found
 
     def _closing_time(self, strokes: Strokes) -> float:
         if strokes.keys() != self._hammer.mover.regulated.keys():
@@ -84,29 +95,44 @@ class Planner:
         trips = (turbines[name].trip_time for name in self._hammer.mover.index if name in turbines)
         return max([*trips, *(each.stroke(each.high).duration for each in strokes.values())])
 
-    def best(self) -> Appraisal | None:
-        """None if no staircase is safe."""
-        rises = {name: self._permitted_rise(name) for name in self.names}
-        if not rises or min(rises.values()) <= 0:
+    def best(self, shape: Shape | None = None, moves: int = 2) -> Appraisal | None:
+        """The best within so many moves of a shape, by compass search. None if no staircase is safe."""
+        if not self.names or min(map(self._permitted_rise, self.names)) <= 0:
             return None
-        shapes, rise = list(product(_RAMPS, _FIRST_STAIRS)), min(rises.values())
-        shares, tried = np.full(len(shapes), 0.75), []
-        for _ in range(_ROUNDS):
-            appraisals = self.appraise(
+        opening = float(self._loads[self._vanes[self.names[0]]])
+        shape = shape or Shape(ramp=0.15 + 0.3 * opening)
+        for _ in range(moves):
+            around = np.array(shape) + np.vstack([np.zeros(len(shape)), _MOVES, -_MOVES])
+            shapes, losses, _ = self._scale([Shape(*row) for row in np.clip(around, *_BOUNDS).tolist()], 2)
+            best = int((losses * np.append(_WORTH_MOVING, np.ones(len(shapes) - 1))).argmin())
+            shape = shapes[best]
+            if best == 0:
+                break
+        return min(self._scale([shape], 4)[2], key=lambda each: each.water_lost, default=None)
+
+    def _scale(self, shapes: Sequence[Shape], rounds: int) -> tuple[Sequence[Shape], Floats, list[Appraisal]]:
+        """Bring each shape's band to the limit. Also returns their losses, and every safe stroke met."""
+        rises, safe = {name: self._permitted_rise(name) for name in self.names}, []
+        rise = min(rises.values())
+        for _ in range(rounds):
+            found = self.appraise(
                 [
-                    {name: self._staircase(name, share * rises[name], *shape) for name in self.names}
-                    for share, shape in zip(shares.tolist(), shapes, strict=True)
+                    {name: self._staircase(name, shape.rise * rises[name], shape) for name in rises}
+                    for shape in shapes
                 ]
             )
-            tried += appraisals
-            reached = np.maximum(1 + np.array([each.excess for each in appraisals]) / rise, 0.5)
-            shares = np.clip(shares * (1 - 1.5 * _RESERVE) / reached, 0.05, 2.0)
-        safe = [
-            each
-            for each in tried
-            if each.excess <= -_RESERVE * rise and all(s.playable for s in each.strokes.values())
-        ]
-        return min(safe, key=lambda each: (round(each.water_lost, 3), each.excess), default=None)
+            safe += [
+                replace(each, shape=shape)
+                for each, shape in zip(found, shapes, strict=True)
+                if each.excess <= -_RESERVE * rise
+                and all(stroke.playable for stroke in each.strokes.values())
+            ]
+            over = np.maximum(1 + np.array([each.excess for each in found]) / rise, 0.5) / (
+                1 - 1.3 * _RESERVE
+            )
+            scaled = np.clip([shape.rise for shape in shapes] / over, *_BOUNDS[:, 0]).tolist()
+            shapes = [shape._replace(rise=share) for shape, share in zip(shapes, scaled, strict=True)]
+        return shapes, np.array([each.water_lost for each in found]) * over**2, safe
 
     def _column(self, name: str) -> tuple[float, float, float]:
         """The impedance of the pipes that feed a bypass's turbine, a wave's round trip, and their loss."""
@@ -136,7 +162,7 @@ class Planner:
         admittance = 1 / self._column(name)[0] + self._loads[index] * flow_when_open / (2 * head)
         return float(self._hammer.plant.bypasses[name].load_band * flow_when_open / admittance)
 
-    def _staircase(self, name: str, rise: float, ramp: float, first_stair: float) -> Staircase:
+    def _staircase(self, name: str, rise: float, shape: Shape) -> Staircase:
         """For a head held `rise` above that of still water. Turbines on one penstock share each stair."""
         hammer, index = self._hammer, self._vanes[name]
         model, valve, unit = hammer.model, hammer.plant.bypasses[name], hammer.model.network.machines[index]
@@ -151,13 +177,15 @@ class Planner:
         first_cut = part * (rise + loss) / impedance
         stairs = max((flow - first_cut) * impedance / (part * (2 * rise + loss)), 1.0)
         early_loss = loss * max(1 - first_cut / flow, 0.0) ** 2 * 0.8
-        late_valve = valve.delay / hammer.plant.turbines[unit.name].trip_time
+        step = 2 * part * (rise + early_loss) / (impedance * flow_when_open)
+        taper = early_loss / (rise + early_loss) / stairs
         return Staircase(
             low=max(opening - valve.load_band, 0.0),
             high=opening + valve.load_band,
-            first=max(first_stair * (opening - (flow - first_cut) / flow_when_open) - late_valve, 0.0),
-            step=2 * part * (rise + early_loss) / (impedance * flow_when_open),
-            taper=early_loss / (rise + early_loss) / stairs,
-            ramp=ramp * period,
-            period=period,
+            first=max(shape.first * (opening - (flow - first_cut) / flow_when_open), 0.0),
+            second=shape.second * step,
+            step=step * (1 - taper),
+            taper=taper,
+            ramp=shape.ramp * shape.period * period,
+            period=shape.period * period,
         )
