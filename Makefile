@@ -16,7 +16,7 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.dev  ## BENCH=speed picks one
+bench: .venv/.bench  ## BENCH=speed picks one
 	$(BIN)/python -m benchmarks $(BENCH)
 
 pins: $(BIN)/uv  ## after a change of dependencies
@@ -34,4 +34,8 @@ $(BIN)/uv:
 
 .venv/.dev: requirements-dev.txt pyproject.toml | $(BIN)/uv
 	$(INSTALL) -r requirements-dev.txt -e .
+	@touch $@
+
+.venv/.bench: .venv/.dev
+	$(INSTALL) -c requirements-dev.txt -e '.[bench]'
 	@touch $@

@@ -24,6 +24,9 @@ class Peak:
         """Take the next stretch, and return its rows that show a new peak."""
         highest = int(values.argmax())
         gain = values[highest] - self.value
+        if not gain > 0:
+            self._still_rising = False
+            return []
         tolerance = _SAME_PEAK * (values[highest] - values.min()) + _ROUNDING
         crest = np.append(np.diff(values) <= _ROUNDING * 1e-3, True)
         first = int((crest & (values >= values[highest] - tolerance)).argmax())
@@ -31,8 +34,8 @@ class Peak:
         self._still_rising = is_new and first == len(values) - 1
         if is_new:
             self.time = float(times[first])
-        self.value = max(self.value, float(values[highest]))
-        return [first, highest] if gain > 0 else []
+        self.value = float(values[highest])
+        return [first, highest]
 
 
 class PipeGrid(NamedTuple):
@@ -59,12 +62,18 @@ class Outcome:
 
     def add(self, times: Floats, values: Mapping[str, Floats], total_steps: int) -> None:
         """Take the next stretch. The extremes see every step; the table keeps those and an even selection."""
-        rows = [*range(0, len(times), -(-total_steps // MOST_ROWS)), len(times) - 1]
+        keep = np.zeros(len(times), bool)
+        keep[:: -(-total_steps // MOST_ROWS)] = keep[-1] = True
         for name, series in values.items():
-            rows += self.highest.setdefault(name, Peak()).update(times, series)
-            rows += self.lowest_negated.setdefault(name, Peak()).update(times, -series)
-        keep = np.unique(rows)
-        self._kept.append({name: series[keep] for name, series in {"time": times, **values}.items()})
+            keep[self.highest.setdefault(name, Peak()).update(times, series)] = True
+            keep[self.lowest_negated.setdefault(name, Peak()).update(times, -series)] = True
+        rows = np.flatnonzero(keep)
+        self._kept.append({name: series[rows] for name, series in {"time": times, **values}.items()})
+
+    @property
+    def end(self) -> float:
+        """The time of the last row."""
+        return float(self._kept[-1]["time"][-1]) if self._kept else 0.0
 
     def extremes(self) -> dict[str, dict[str, float]]:
         pairs = ((name, self.lowest_negated[name], high) for name, high in self.highest.items())

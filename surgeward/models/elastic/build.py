@@ -1,13 +1,13 @@
 """Builds the elastic solver's arrays for a network on a grid."""
 
 from collections.abc import Container, Sequence
-from itertools import accumulate
+from itertools import accumulate, chain
 
 import numpy as np
 
 from surgeward.models.constants import VAPOUR_HEAD
 from surgeward.models.elastic.grid import Grid
-from surgeward.models.elastic.water import CLOCK, LINK, NODE, PIPE, TANK, Water
+from surgeward.models.elastic.water import CLOCK, LANES, LINK, NODE, PIPE, TANK, Water
 from surgeward.models.jit import Floats, Records, ints
 from surgeward.models.layout import NOWHERE
 from surgeward.models.network import Governor, Pipe
@@ -15,7 +15,8 @@ from surgeward.models.rigid import RigidModel
 
 _GOVERNOR_TIME = 3.0
 """In starting times of its penstock. A power governor that is quicker than one has no stable solution."""
-_GAP = 2  # spare points around each pipe, on which its loop may spill
+_LARGE_CAVITY = 0.01  # of a reach's volume; bubbles that are spread along a pipe take far less
+_WORTH_ALIGNING = 100  # points
 
 
 def build(
@@ -27,18 +28,24 @@ def build(
     watching = np.flatnonzero([pipe.name in watched for pipe in network.pipes])
 
     pipes = np.zeros(len(reaches), PIPE)
-    pipes["last"] = np.cumsum(reaches + 1 + _GAP) - 1
-    pipes["first"] = pipes["last"] - reaches
+    spans = (reaches // LANES + 1) * LANES
+    firsts = (
+        np.cumsum(spans + LANES) - spans
+    )  # with spare points between the pipes, on which a loop may spill
+    pipes["before"], pipes["first"], pipes["span"] = firsts - 1, firsts, spans
+    pipes["middle"], pipes["last"] = firsts + reaches // 2, firsts + reaches
+    pipes["crossing"] = [pipe.travel_time / grid.step for pipe in network.pipes]
     pipes["source"], pipes["sink"] = net.pipe_source, net.pipe_sink
     pipes["plug"] = pipes["pressure_row"] = NOWHERE
     pipes["plug"][short] = len(network.machines) + len(net.feet) + np.arange(len(short))
     pipes["pressure_row"][watching] = net.friction_row + 2 * np.arange(len(watching))
     pipes["drawn_impedance"] = net.inertance / (reaches * grid.step)
+    pipes["large_cavity"] = [_LARGE_CAVITY * pipe.area * pipe.length for pipe in network.pipes] / reaches
     pipes["unsteady"] = np.divide(unsteady, 4)
 
-    points = grid.points + _GAP * (len(pipes) + 1)
-    elevation, vapour = np.full((2, points), -np.inf)
-    for pipe, first, last in zip(network.pipes, pipes["first"], pipes["last"], strict=True):
+    points = spans.sum() + LANES * (len(pipes) + 1)
+    elevation, vapour, lowest = np.full((3, points), -np.inf)
+    for pipe, first, last in zip(network.pipes, firsts, firsts + reaches, strict=True):
         elevation[first : last + 1] = elevations(pipe, last - first)
         vapour[first + 1 : last] = elevation[first + 1 : last] + VAPOUR_HEAD
 
@@ -46,16 +53,18 @@ def build(
     groups = _groups(links, range(net.tank_row, net.pipe_row))
     largest = max(map(len, groups), default=0)
     forward, backward = np.zeros((2, 2, points))
-    earlier, cavity, parted_at, lowest, highest = np.zeros((5, points))
+    earlier, cavity, parted_at = np.zeros((3, points))
+    clock = np.zeros(1, CLOCK)
+    clock["cavities"], clock["drawn_step"] = cavities, grid.step
     values, least, greatest = np.zeros((3, net.friction_row + 2 * len(watching)))
     return Water(
-        clock=np.array([(0, cavities, grid.step, grid.step)], CLOCK),
+        clock=clock,
         pipes=pipes,
         nodes=_nodes(model),
-        tanks=np.zeros(len(network.tanks), TANK),
+        tanks=_tanks(model),
         links=links,
-        first_in_group=ints(accumulate(map(len, groups), initial=0)),
-        grouped_links=ints(link for group in groups for link in group),
+        first_in_group=np.fromiter(accumulate(map(len, groups), initial=0), np.uint32),
+        grouped_links=np.fromiter(chain(*groups), np.uint32),
         jacobian=np.zeros((largest, largest)),
         residual=np.zeros(largest),
         forward=forward,
@@ -66,7 +75,7 @@ def build(
         cavity=cavity,
         parted_at=parted_at,
         lowest=lowest,
-        highest=highest,
+        highest=np.full(points, np.inf),
         values=values,
         least=least,
         greatest=greatest,
@@ -98,11 +107,25 @@ def _nodes(model: RigidModel) -> Records:
     return nodes
 
 
+def _tanks(model: RigidModel) -> Records:
+    net = model.layout
+    tanks, footed = np.zeros(len(model.network.tanks), TANK), net.feet["level_row"] - net.tank_row
+    tanks["air_row"] = NOWHERE
+    tanks["air_row"][footed], tanks["full_volume"][footed] = net.feet["air_row"], net.feet["full_volume"]
+    tanks["full_volume"][tanks["air_row"] == NOWHERE] = np.inf
+    tanks["foot"][footed] = len(net.governor) + np.arange(len(footed))
+    return tanks
+
+
 def _links(model: RigidModel, grid: Grid, short: np.ndarray) -> Records:
     net, ground = model.layout, model.pipes.start
     machines, feet, plugs = (np.zeros(len(kind), LINK) for kind in (net.governor, net.feet, short))
     machines["source"] = net.machine_source
     machines["sink"] = np.where(net.machine_sink == NOWHERE, ground, net.machine_sink)
+    for field in ("governor", "rated_flow", "rated_head", "shutoff_head"):
+        machines[field] = getattr(net, field)
+    machines["offset"] = machines["tailwater"] = np.where(net.machine_sink == NOWHERE, net.tailwater, 0.0)
+    machines["fixed"] = net.governor == Governor.FLOW
     machines["one_way"] = np.isin(net.governor, [Governor.SPEED, Governor.HEAD])
     droop = (net.shutoff_head - net.rated_head) / net.rated_flow**2
     machines["forward"] = machines["backward"] = np.where(net.governor == Governor.SPEED, droop, 0.0)
@@ -110,7 +133,18 @@ def _links(model: RigidModel, grid: Grid, short: np.ndarray) -> Records:
     feet["source"], feet["sink"] = np.arange(net.foot_row, net.junction_row), net.feet["level_row"]
     feet["forward"], feet["backward"] = net.feet["filling"], net.feet["draining"]
     plugs["source"], plugs["sink"] = net.pipe_source[short], net.pipe_sink[short]
-    return np.concatenate([machines, feet, plugs])
+    return np.concatenate([machines, feet, plugs], dtype=LINK)
+
+
+def aligned_copy(array: np.ndarray) -> np.ndarray:
+    """It starts on a cache line, so that a vector of points is one load and not two."""
+    if array.dtype != float or array.size < _WORTH_ALIGNING:
+        return array.copy()
+    room = np.empty(array.size + LANES)
+    start = -(room.ctypes.data // room.itemsize) % LANES
+    copy = room[start : start + array.size].reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 def _groups(links: Records, yielding: range) -> list[list[int]]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from surgeward.models.constants import ATMOSPHERE_HEAD
 from surgeward.models.elastic import kernels
-from surgeward.models.elastic.build import build
+from surgeward.models.elastic.build import aligned_copy, build
 from surgeward.models.elastic.grid import Grid
 from surgeward.models.elastic.water import Water
 from surgeward.models.jit import Floats
@@ -80,7 +80,7 @@ class ElasticModel:
         return water
 
     def _fresh(self) -> Water:
-        return Water._make(array.copy() for array in self._blank)
+        return Water._make(map(aligned_copy, self._blank))
 
     def advance(self, water: Water, times: Floats, loads: Floats, steps: int, *, keep: bool = True) -> Floats:
         """Go on from wherever `water` is, and return [step, row]. `times` count from its start."""
@@ -116,10 +116,8 @@ class ElasticModel:
 
     def add_air(self, water: Water, vessel: str, free_volume: float) -> None:
         """Feed a vessel with air, as measured at the atmosphere's pressure, or let some out."""
-        rigid = self.rigid
-        foot = rigid.layout.feet[rigid.row[f"{vessel}.head"] - rigid.feet.start]
-        tank = water.tanks[foot["level_row"] - rigid.tanks.start]
-        held = (foot["full_volume"] - tank["volume"]) * (1 + water.values[foot["air_row"]] / ATMOSPHERE_HEAD)
+        tank = water.tanks[self.rigid.row[vessel] - self.rigid.tanks.start]
+        held = (tank["full_volume"] - tank["volume"]) * (1 + water.values[tank["air_row"]] / ATMOSPHERE_HEAD)
         tank["cushion"] *= max(1 + free_volume / held, 0.5) ** tank["exponent"]
 
     def envelopes(self, water: Water) -> dict[str, Envelope]:

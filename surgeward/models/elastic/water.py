@@ -3,31 +3,57 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from surgeward.models.jit import Floats, Ints, Records
+from surgeward.models.jit import Floats, Records
+
+Indices = NDArray[np.uint32]
+"""Unsigned, which spares a kernel the test for an index that counts from the end."""
+
+LANES = 8
+"""The points that the widest vector instruction takes at once."""
 
 
-def _fields(integers: str, reals: str) -> np.dtype[np.void]:
-    return np.dtype([(name, "i8") for name in integers.split()] + [(name, "f8") for name in reals.split()])
+def _fields(*, indices: str = "", integers: str = "", flags: str = "", reals: str) -> np.dtype[np.void]:
+    kinds = {"f8": reals, "i8": integers, "u4": indices, "?": flags}
+    return np.dtype([(name, kind) for kind, names in kinds.items() for name in names.split()], align=True)
 
 
 PIPE = _fields(
-    "first last source sink plug parted pressure_row",
-    "drawn_impedance impedance admittance quadratic linear unsteady",
+    indices="before first middle last span source sink",
+    integers="plug pressure_row",
+    flags="parted",
+    reals="crossing drawn_impedance impedance admittance quadratic linear unsteady head_per_volume large_cavity",
 )
-"""Points `first` to `last`. `plug` is the link that stands in for a short pipe, and `parted` counts cavities.
-With x = forward - backward, which is 2 impedance Q, a reach loses the head x (quadratic |x| + linear)."""
+"""Points `first` to `last`, within a `span` of whole vectors. `plug` is the link that stands in for a pipe
+whose `crossing` takes under half a step. With x = forward - backward, which is 2 impedance Q, a reach loses
+the head x (quadratic |x| + linear). Filling a cavity within one step takes `head_per_volume`."""
 
-NODE = _fields("", "head free_head impedance admittance arriving store vapour cavity parted_at")
-"""Within a step, head = free_head - impedance x (the flow that leaves through links)."""
+NODE = _fields(
+    flags="parted",
+    reals="head free_head impedance drawn arriving admittance store full_impedance vapour cavity parted_at",
+)
+"""Within a step, head = free_head - impedance x `drawn`, which is the flow that leaves through links.
+Its pipes and its store bring the flow arriving - (admittance + store) x head. While the column is `parted`
+there, the head is that of vapour, and the impedance is 0 instead of `full_impedance`."""
 
-TANK = _fields("", "volume inflow exchange area area_factor cushion exponent")
+TANK = _fields(
+    indices="foot",
+    integers="air_row",
+    reals="volume inflow exchange area step weight full_volume air cushion exponent",
+)
+"""Its `step` is divided by the factor on its area, and `weight` is the share of it that the new inflow fills.
+A vessel's cushion is the law of the link `foot`, which is linear about the volume `air`."""
 
-LINK = _fields("source sink fixed one_way blocked", "flow offset slope forward backward felt_head lag")
+LINK = _fields(
+    indices="source sink governor",
+    flags="fixed one_way",
+    reals="flow offset slope forward backward tailwater rated_flow rated_head shutoff_head felt_head lag",
+)
 """A machine, a throttle or a short pipe. Unless its flow q is `fixed`, the head across it is
-offset + slope q + k q |q|, where k is `forward` or `backward` as q is."""
+offset + slope q + k q |q|, where k is `forward` or `backward` as q is. The later fields are a machine's."""
 
-CLOCK = _fields("steps cavities", "drawn_step step")
+CLOCK = _fields(integers="steps", flags="cavities", reals="drawn_step step rate")
 
 
 class Water(NamedTuple):
@@ -36,8 +62,8 @@ class Water(NamedTuple):
     nodes: Records  # as the state's rows, and then a ground at no head
     tanks: Records
     links: Records  # the machines, then the feet of tanks, then the short pipes
-    first_in_group: Ints  # [group + 1]: links that share a node are solved together
-    grouped_links: Ints
+    first_in_group: Indices  # [group + 1]: links that share a node are solved together
+    grouped_links: Indices
     jacobian: Floats
     residual: Floats
     forward: Floats  # [parity of the step, point]: H + B Q, as it arrives from upstream

@@ -65,10 +65,17 @@ class Design:
         model, table, bypass, turbine = problem.model, outcome.table(), self._bypass, self._turbine
         time, opening, vanes = table["time"], table[f"{bypass}.opening"], table[f"{turbine}.opening"]
         lost = np.trapezoid(table[f"{bypass}.flow"], time)
-        last_open = time[opening > 1e-6].max(initial=0.0)
-        outcome.findings.append(
-            f"{bypass} opens to {opening.max():.3f}, shuts at {last_open:.4g} s, and loses {lost:.4g} m^3"
-        )
+        is_open = opening > 1e-6
+        if not is_open.any():
+            outcome.findings.append(f"{bypass} stays shut")
+        elif is_open[-1]:
+            outcome.findings.append(f"{bypass} opens to {opening.max():.3f}, and loses over {lost:.4g} m^3")
+            outcome.notes.append(f"{bypass} is still open at the end; ask for a higher head or more time")
+        else:
+            shuts = time[np.flatnonzero(is_open)[-1] + 1]
+            outcome.findings.append(
+                f"{bypass} opens to {opening.max():.3f}, shuts at {shuts:.4g} s, and loses {lost:.4g} m^3"
+            )
         if opening.max() > 1 + 1e-6:
             outcome.notes.append(
                 f"{bypass} is too small for this design: it would open to {opening.max():.3f}"

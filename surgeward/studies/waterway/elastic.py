@@ -36,6 +36,8 @@ def build(problem: Problem, study: Study, outcome: Outcome) -> ElasticModel:
             outcome.notes.append(
                 f"the wave speed of {pipe.name} is changed by {adjustment:+.0%} to fit the step"
             )
+    if pipes and not any(grid.reaches):
+        outcome.notes.append("a wave crosses every pipe in under half a step, so no water hammer is solved")
     unsteady = None
     if study.unsteady_friction:
         flows = np.abs(problem.start[model.pipes])
@@ -71,14 +73,13 @@ def _refuse_if_unfit(problem: Problem, grid: Grid, study: Study) -> None:
             f"and the grid {grid.points:,} points and {grid.points * steps:,} node-steps; "
             f"the limits are {MAX_POINTS:,} points and {MAX_NODE_STEPS:,} node-steps"
         )
-    if grid.step > 2 * model.step:
-        raise InputError(
-            f"a step of {grid.step:g} s cannot follow this waterway; use {2 * model.step:.3g} s or less"
-        )
+    longest = float(f"{2 * model.step:.3g}")  # rounded, so that the step advised is accepted
+    if grid.step > longest:
+        raise InputError(f"a step of {grid.step:g} s cannot follow this waterway; use {longest:g} s or less")
 
 
 def stretches(problem: Problem, elastic: ElasticModel, study: Study, outcome: Outcome) -> Generator[Stretch]:
-    """The envelopes are of the stretches that have been taken when this ends or is closed."""
+    """The envelopes are added when this ends or is closed, and end where the outcome does."""
     step, (corners, loads) = elastic.grid.step, as_columns(problem.loads)
     total = require_steps(study.duration, step)
     at_once = max(1, min(_STRETCH_STEPS, _STRETCH_NODE_STEPS // max(elastic.grid.points, 1)))
@@ -91,6 +92,9 @@ def stretches(problem: Problem, elastic: ElasticModel, study: Study, outcome: Ou
             reached = np.array([np.interp(times, corners, column) for column in loads.T])
             yield Stretch(times, trace, reached.reshape(-1, len(times)).T, total)
     finally:
+        if outcome.failure:  # the last stretch went on past it
+            water = elastic.start(problem.start)
+            elastic.advance(water, corners, loads, round(outcome.end / step), keep=False)
         outcome.envelopes |= elastic.envelopes(water)
         if parted := elastic.separation(water):
             what = "the column separates" if study.cavities else "the pressure falls below that of vapour"
