@@ -23,7 +23,8 @@ PIPE = _fields(
     indices="before first middle last span source sink",
     integers="plug pressure_row",
     flags="parted",
-    reals="crossing drawn_impedance impedance admittance quadratic linear unsteady head_per_volume large_cavity",
+    reals="crossing drawn_impedance impedance admittance quadratic linear unsteady "
+    "head_per_volume large_cavity",
 )
 """Points `first` to `last`, within a `span` of whole vectors. `plug` is the link that stands in for a pipe
 whose `crossing` takes under half a step. With x = forward - backward, which is 2 impedance Q, a reach loses
