@@ -3,12 +3,13 @@
 import math
 import time
 import tracemalloc
+from functools import partial
 
 import numba
 import numpy as np
 
 from benchmarks.report import Figure
-from surgeward.config.loader import parse
+from surgeward.config.loader import load, parse
 from surgeward.config.schedule import as_columns
 from surgeward.config.settings import Study
 from surgeward.config.waterway.network import whole_network
@@ -40,6 +41,7 @@ loss = {{ head = {LOSS}, flow = {FLOW} }}
 wave_speed = {WAVE_SPEED}
 """
 TIMES_RTHYM = {100: 5, 1000: 3}  # by reaches
+MEMBERS = 200
 
 
 def step_of(reaches):
@@ -149,7 +151,7 @@ def compare(reaches):
     solvers = {"Surgeward": ours, "its whole study": whole_study, "rthym-moc": rthym, "bare loop": bare}
     works = [solver(reaches) for solver in solvers.values()]
     peaks = [work() for work in works]
-    rates = [(reaches + 1) * steps_of(reaches) / taken for taken in best_times(works, 15)]
+    rates = [(reaches + 1) * steps_of(reaches) / taken for taken in best_times(works, 30_000 // reaches)]
     for name, rate, peak in zip(solvers, rates, peaks, strict=True):
         yield Figure(f"{reaches} reaches: {name}", f"{rate / 1e6:.0f} M/s, peak {peak:.2f} m")
     times, share, off = rates[0] / rates[2], rates[0] / rates[3], abs(peaks[0] / peaks[2] - 1)
@@ -159,6 +161,24 @@ def compare(reaches):
     )
     yield Figure("  share of the bare loop's", f"{share:.0%}", "at least 40 %", share >= 0.4)
     yield Figure("  peak against rthym-moc's", f"{off:.3%}", "within 0.5 %", off <= 0.005)
+
+
+def small_grids():
+    """What the controller runs: many members of an example on a coarse grid."""
+    rejection = {"unit.opening": [[0, 1], [3, 0]], "bypass.opening": [[0, 0], [3, 0.76], [12.5, 0]]}
+    for name, settings, duration in (
+        ("penstock", rejection, 15),
+        ("pump-main", {"pump.running": [[0, 1], [0, 0]]}, 100),
+    ):
+        plant = load(name)
+        problem = pose(plant, whole_network(plant), settings)
+        model, (times, loads) = problem.model, as_columns(problem.loads)
+        grid = grid_at(model.network.pipes, model.network.pipes[0].travel_time / 16)
+        elastic, steps = ElasticModel(model, grid, watched=model.watched_pipes), round(duration / grid.step)
+        states, factors = np.tile(problem.start[:, None], MEMBERS), np.ones((2, MEMBERS))
+        (taken,) = best_times([partial(elastic.sweep, states, factors, times, loads[..., None], steps)], 15)
+        measured = f"{taken / MEMBERS * 1e6:.0f} µs, {taken / MEMBERS / steps * 1e9:.0f} ns a step"
+        yield Figure(f"{name}: {duration} s of a trip at 16 reaches", measured)
 
 
 def peak_memory(work):
@@ -189,4 +209,5 @@ def growth():
 def measure():
     for reaches in TIMES_RTHYM:
         yield from compare(reaches)
+    yield from small_grids()
     yield from growth()

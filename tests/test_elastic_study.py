@@ -179,6 +179,11 @@ def test_long_study_keeps_a_bounded_table_that_still_shows_the_peak():
     assert table["inlet.head"].max() == outcome.highest["inlet.head"].value > 125
 
 
+def test_opening_that_jumps_on_a_step_is_reported_along_with_its_flow():
+    table = study(PENSTOCK, 2, {"unit.opening": [[0, 0.1], [1, 0.1], [1, 0]]}, step=0.0625).table()
+    assert ((table["unit.opening"] == 0) == (table["unit.flow"] == 0)).all()
+
+
 def test_waterway_without_machines_or_without_pipes_is_solved():
     still = shaft().partition("[turbines")[0]
     assert study(still, 100, {"shaft.level": 90}).extremes()["shaft.level"]["min"] < 86
@@ -223,12 +228,12 @@ def test_failed_study_exits_with_one_and_still_reports(tmp_path, capsys):
     assert re.match(r"vessel runs empty at \S+ s", json.loads(capsys.readouterr().out)["warnings"][-1])
 
 
-def test_plot_draws_the_traces_and_the_envelope(tmp_path):
+def test_plot_draws_the_traces_the_envelope_and_the_warnings(tmp_path):
     for name in ("trip.svg", "trip.png"):
-        assert main(["study", "penstock", "trip", "--plot", str(tmp_path / name)]) == 0
+        assert main(["study", "penstock", "bypass-fails", "--plot", str(tmp_path / name)]) == 0
     drawing = (tmp_path / "trip.svg").read_text(encoding="utf-8")
     assert all(
-        label in drawing for label in ("inlet.head", "bypass.opening", "highest head", "vapour pressure")
+        label in drawing for label in ("inlet.head", "bypass.opening", "highest head", "the column separates")
     )
     assert imread(tmp_path / "trip.png").std() > 0.05
 

@@ -39,14 +39,12 @@ def run(args: Namespace) -> int:
         from surgeward.studies.plot import draw
 
         draw(outcome, plant.variables, f"{plant.name}: {args.name}", args.plot)
-    warnings = [*outcome.notes, outcome.failure] if outcome.failure else outcome.notes
     if args.json:
-        print(
-            json.dumps({"variables": outcome.extremes(), "warnings": warnings} | _details(outcome), indent=2)
-        )
+        report = {"variables": outcome.extremes(), "warnings": outcome.warnings} | _details(outcome)
+        print(json.dumps(report, indent=2))
     else:
         _print_tables(plant, outcome)
-    for warning in warnings:
+    for warning in outcome.warnings:
         print(f"warning: {warning}", file=sys.stderr)
     return 1 if outcome.failure else 0
 

@@ -71,6 +71,10 @@ class Outcome:
         self._kept.append({name: series[rows] for name, series in {"time": times, **values}.items()})
 
     @property
+    def warnings(self) -> list[str]:
+        return [*self.notes, self.failure] if self.failure else self.notes
+
+    @property
     def end(self) -> float:
         """The time of the last row."""
         return float(self._kept[-1]["time"][-1]) if self._kept else 0.0

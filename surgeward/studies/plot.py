@@ -15,7 +15,7 @@ from surgeward.models.elastic.model import Envelope
 from surgeward.models.jit import Floats
 from surgeward.studies.outcome import Outcome
 
-_MOST_POINTS = 2000
+_MOST_POINTS, _MOST_WARNINGS = 2000, 4
 
 
 def draw(outcome: Outcome, variables: Mapping[str, Variable], title: str, path: Path) -> None:
@@ -26,6 +26,10 @@ def draw(outcome: Outcome, variables: Mapping[str, Variable], title: str, path: 
     count = len(panels) + bool(outcome.envelopes)
     figure = Figure(figsize=(9, 1 + 2.4 * count), layout="constrained")
     figure.suptitle(_literal(title))
+    if outcome.warnings:
+        figure.supxlabel(
+            _literal("\n".join(outcome.warnings[-_MOST_WARNINGS:])), fontsize="small", color="C3"
+        )
     stack = figure.subplots(max(count, 1), squeeze=False)[:, 0]
     for axes, (label, shown) in zip(stack, panels.items(), strict=False):
         _draw_traces(axes, table, shown)
@@ -51,7 +55,7 @@ def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str,
             each for each in known if each.key and each.unit == "m" and each.name not in vessels
         ],
         "level in vessels, m": [each for each in known if each.name in vessels],
-        "pressure, Pa": [each for each in known if each.key and each.unit == "Pa"],
+        "pressure, kPa": [each for each in known if each.key and each.unit == "Pa"],
         "flow, m³/s": flowing,
         "opening": valves if len(valves) > 1 else [],
     }
@@ -60,9 +64,11 @@ def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str,
 
 def _draw_traces(axes: Axes, table: Mapping[str, Floats], shown: Sequence[Variable]) -> None:
     for variable in shown:
-        (line,) = axes.plot(table["time"], table[variable.name], label=_literal(variable.name))
-        for limit in limits_of([variable]):
-            axes.axhline(limit.value, color=line.get_color(), linestyle=":")
+        scale = 1e-3 if variable.unit == "Pa" else 1.0
+        (line,) = axes.plot(table["time"], scale * table[variable.name], label=_literal(variable.name))
+        for index, limit in enumerate(limits_of([variable])):
+            label = None if index else "its limit"
+            axes.axhline(scale * limit.value, color=line.get_color(), linestyle=":", label=label)
 
 
 def _draw_envelopes(axes: Axes, envelopes: Mapping[str, Envelope]) -> None:

@@ -16,7 +16,6 @@ from surgeward.models.rigid import RigidModel
 _GOVERNOR_TIME = 3.0
 """In starting times of its penstock. A power governor that is quicker than one has no stable solution."""
 _LARGE_CAVITY = 0.01  # of a reach's volume; bubbles that are spread along a pipe take far less
-_WORTH_ALIGNING = 100  # points
 
 
 def build(
@@ -134,17 +133,6 @@ def _links(model: RigidModel, grid: Grid, short: np.ndarray) -> Records:
     feet["forward"], feet["backward"] = net.feet["filling"], net.feet["draining"]
     plugs["source"], plugs["sink"] = net.pipe_source[short], net.pipe_sink[short]
     return np.concatenate([machines, feet, plugs], dtype=LINK)
-
-
-def aligned_copy(array: np.ndarray) -> np.ndarray:
-    """It starts on a cache line, so that a vector of points is one load and not two."""
-    if array.dtype != float or array.size < _WORTH_ALIGNING:
-        return array.copy()
-    room = np.empty(array.size + LANES)
-    start = -(room.ctypes.data // room.itemsize) % LANES
-    copy = room[start : start + array.size].reshape(array.shape)
-    copy[...] = array
-    return copy
 
 
 def _groups(links: Records, yielding: range) -> list[list[int]]:

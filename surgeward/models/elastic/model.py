@@ -7,8 +7,9 @@ import numpy as np
 
 from surgeward.models.constants import ATMOSPHERE_HEAD
 from surgeward.models.elastic import kernels
-from surgeward.models.elastic.build import aligned_copy, build
+from surgeward.models.elastic.build import build
 from surgeward.models.elastic.grid import Grid
+from surgeward.models.elastic.mould import Mould
 from surgeward.models.elastic.water import Water
 from surgeward.models.jit import Floats
 from surgeward.models.layout import NOWHERE
@@ -68,19 +69,17 @@ class ElasticModel:
         """`watched` pipes get two more rows each, and `unsteady` holds each pipe's Brunone coefficient."""
         self.rigid, self.grid = rigid, grid
         pipes = rigid.network.pipes
-        self._blank = build(rigid, grid, watched, unsteady or [0.0] * len(pipes), cavities=cavities)
-        rows = zip(pipes, self._blank.pipes["pressure_row"].tolist(), strict=True)
+        blank = build(rigid, grid, watched, unsteady or [0.0] * len(pipes), cavities=cavities)
+        self._mould = Mould(blank)
+        rows = zip(pipes, blank.pipes["pressure_row"].tolist(), strict=True)
         self.pressure_row = {pipe.name: row for pipe, row in rows if row != NOWHERE}
         """The least pressure head along a pipe; the next row is the greatest."""
 
     def start(self, state: Floats, wave_speed: float = 1.0, exponent: float = 1.0) -> Water:
         """From one member of a rigid-column state, steady or not. The two numbers are factors."""
-        water = self._fresh()
+        water = self._mould.cast()
         kernels.begin(self.rigid.layout, water, np.ascontiguousarray(state), wave_speed, exponent)
         return water
-
-    def _fresh(self) -> Water:
-        return Water._make(map(aligned_copy, self._blank))
 
     def advance(self, water: Water, times: Floats, loads: Floats, steps: int, *, keep: bool = True) -> Floats:
         """Go on from wherever `water` is, and return [step, row]. `times` count from its start."""
@@ -103,7 +102,7 @@ class ElasticModel:
 
         `factors` is [(wave speed, exponent), member], and `loads` is [time, machine, member].
         """
-        water, members = self._fresh(), states.shape[1]
+        water, members = self._mould.cast(), states.shape[1]
         trace = np.empty((members, samples and samples + 1, len(water.values)))
         extremes = np.empty((members, 2, len(water.values)))
         every_load = np.empty((members, *loads.shape[:2]))

@@ -89,7 +89,8 @@ def stretches(problem: Problem, elastic: ElasticModel, study: Study, outcome: Ou
         for done in range(0, total, at_once):
             trace = elastic.advance(water, corners, loads, min(at_once, total - done))
             times = step * np.arange(done + 1.0, done + 1 + len(trace))
-            reached = np.array([np.interp(times, corners, column) for column in loads.T])
+            # Read backwards, so that at a jump the load is still the earlier one, as it is for the solver.
+            reached = np.array([np.interp(-times, -corners[::-1], column[::-1]) for column in loads.T])
             yield Stretch(times, trace, reached.reshape(-1, len(times)).T, total)
     finally:
         if outcome.failure:  # the last stretch went on past it
