@@ -136,9 +136,7 @@ class UnitLoad:
             else self._runback
         )
         step = min(self._elapsed, 2 * self._scan) / (self._turbine.slow_ramp or _USUAL_SLOW_RAMP)
-        self._runback = (
-            max(reached - step, load) if reached > load + STEP or self._runback is None else reached
-        )
+        self._runback = min(reached, max(reached - step, load))
 
     def judge_on_fallback(self, doubt: str) -> Verdict:
         """Without a forecast, the setpoint may go up because the limit holds it to the slow ramp."""

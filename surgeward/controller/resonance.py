@@ -9,7 +9,7 @@ _MEMORY = 2.0  # periods
 _BUILD_UP = 1.85
 """Of the load's range. One step reaches 1, the worst two 1.78, and three half a period apart 2.4."""
 _LEAST_FORCING = 0.15  # as a step from no load to this share would swing it
-_FED = 1.1  # a resonator that is only dying away is no news
+_FED = 1.15  # a resonator that is only dying away is no news
 _HOLD = 2.0  # periods
 
 
@@ -19,7 +19,7 @@ class Cycling:
     def __init__(self, periods: Sequence[float]) -> None:
         self._periods = periods
         self._rung = [0j] * len(periods)
-        self._peaks = [0.0] * len(periods)
+        self._unfed = [0.0] * len(periods)  # what is left of the ringing of half a period ago
         self._ranges: list[tuple[float, float]] = []
         self._load = self._at = 0.0
         self.period = 0.0
@@ -36,11 +36,10 @@ class Cycling:
             low, high = (load - change + (edge - load + change) * kept for edge in self._ranges[mode])
             self._ranges[mode] = low, high = min(low, load), max(high, load)
             self._rung[mode] = self._rung[mode] * kept * cmath.exp(2j * math.pi * elapsed / period) + change
-            size, self._peaks[mode] = abs(self._rung[mode]), self._peaks[mode] * kept
-            if size > _FED * self._peaks[mode]:
-                self._peaks[mode] = size
-                if size > max(_BUILD_UP * (high - low), _LEAST_FORCING):
-                    self.period, self.until = period, now + _HOLD * period
+            size, unfed = abs(self._rung[mode]), self._unfed[mode] * kept
+            self._unfed[mode] = size + (unfed - size) * math.exp(-2 * elapsed / period)
+            if size > max(_FED * unfed, _BUILD_UP * (high - low), _LEAST_FORCING):
+                self.period, self.until = period, now + _HOLD * period
 
 
 class Growth:

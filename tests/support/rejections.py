@@ -1,6 +1,7 @@
 """Load rejections on the simulated penstock, and the least water that any stroke could have lost."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from surgeward.models.network import Governor
 from surgeward.models.rigid import RigidModel
 from surgeward.simulator.closed_loop import ClosedLoop
 from tests.support.plants import example
+from tests.support.timeline import ever_raised
 
 LIMIT = 144.0
 
@@ -52,12 +54,41 @@ def least_water_lost(loop, load, head):
     return float(trace[:, ideal.row["bypass"]].sum() * elastic.grid.step)
 
 
+class Rejection(NamedTuple):
+    load: float
+    peak: float
+    lost: float
+    share_at_planned_peak: float
+    """The loss beyond a perfect valve's, over what the target allows, where that holds the forecast peak."""
+    share_at_true_peak: float
+
+
 def rejection(seed):
-    """The load, the peak head, the water lost, and the least that could be with that same peak."""
     load = np.random.default_rng([seed, 2]).uniform(0.05, 1)
     loop = penstock(load, seed)
+    planned = loop.result.statuses["penstock"].outlook.cases["trip"].courses["inlet.head"].highest.value
     loop.simulation.trip()
     loop.forecasting = False  # the reflex needs none
-    lost = water_lost(loop)
-    peak = peak_head(loop)
-    return load, peak, lost, least_water_lost(loop, load, peak), least_water_lost(loop, 1.0, peak)
+    lost, shares = water_lost(loop), []
+    for head in (planned, peak_head(loop)):
+        least, at_full_load = (least_water_lost(loop, each, head) for each in (load, 1.0))
+        shares.append((lost - least) / max(0.25 * least, 0.05 * at_full_load))
+    return Rejection(load, peak_head(loop), lost, *shares)
+
+
+def rough_day(seed):
+    """The peak head over changes of load and partial rejections at random moments, and then a trip."""
+    random = np.random.default_rng([seed, 3])
+    loop = penstock(random.uniform(0.05, 1), seed, settle=5)
+    for _ in range(3):
+        load = loop.simulation.truth()["unit.opening"]
+        if random.random() < 0.6:
+            loop.simulation.upset("reject", "unit", load * random.uniform(0.02, 0.95))
+        else:
+            loop.command("unit.opening", float(np.clip(load + random.uniform(-0.3, 0.3), 0, 1)))
+        loop.run(random.uniform(0.1, 3.5) ** 2)
+    loop.simulation.trip()
+    loop.run(3)
+    loop.forecasting = False
+    water_lost(loop)
+    return peak_head(loop), ever_raised(loop) - {"penstock.no_forecast"}

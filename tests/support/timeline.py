@@ -1,5 +1,7 @@
 """Steps and observations that the closed-loop tests share."""
 
+from surgeward.controller.alarms import Alarm
+
 
 def active(loop):
     return {alarm.condition.id for alarm in loop.result.alarms if alarm.active}
@@ -11,3 +13,7 @@ def run_quickly(loop, seconds):
     loop.run(seconds - 1)
     loop.forecasting = True
     loop.run(1)
+
+
+def ever_raised(loop):
+    return {event.condition.id for event in loop.events if isinstance(event, Alarm)}

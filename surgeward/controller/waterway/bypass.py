@@ -22,6 +22,7 @@ class Bypass:
         self, plant: Plant, name: str, per_vanes: float, settling_time: float, *, armable: bool
     ) -> None:
         self.name, self.turbine, self._table = name, plant.regulated[name], plant.bypasses[name]
+        self._trip_time = plant.turbines[self.turbine].trip_time
         self._outputs, self._settling_time = plant.outputs, settling_time
         self._lockout, self._mode = f"{name}.lockout", f"{name}.synchronous"
         self.switches = (self._mode, self._lockout)
@@ -83,9 +84,13 @@ class Bypass:
         closure = None
         if self._closure:
             stroke, began = self._closure
-            closure = Closure(
-                stroke, self._now - began, max(self._vanes or 0.0, 0.0), self._now > self._ended_at
+            age, vanes = self._now - began, max(self._vanes or 0.0, 0.0)
+            # The PLC sees its stroke meet the vanes a little before the instruments show it.
+            met = (
+                stroke.at(age) <= vanes
+                and age > (stroke.openings[0] - vanes) * self._trip_time + 3 * INSTRUMENT_LAG
             )
+            closure = Closure(stroke, age, vanes, bool(met) or self._now > self._ended_at)
         return Regulation(self.available, self.synchronous, self.arming.armed, closure)
 
     @property

@@ -22,9 +22,11 @@ from surgeward.controller.waterway.tracker import Tracker
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
 
-_PLAN_INTERVAL, _AIR_INTERVAL, _SAFE_LOAD_INTERVAL = 2.0, 5.0, 10.0
+_PLAN_INTERVAL, _AIR_INTERVAL, _SAFE_LOAD_INTERVAL, _START_INTERVAL = 2.0, 10.0, 10.0, 1.0
 _WORTH_ARMING = 0.985  # of the water that the stroke in force would lose
 _SETTLING_PERIODS = 2
+_RUNBACK_RESERVE = 0.8  # of the load that is just safe in still water: the runback itself leaves waves
+_EARLY = 0.3  # s by which a closure may have begun before it seems to have
 
 
 class _Past(NamedTuple):
@@ -55,7 +57,7 @@ class HammerWatch:
         self._memory = 1.0 + max((bypass.watch.window for bypass in self.bypasses), default=0.0)
         self._starts: tuple[float, float, Mapping[str, str]] = (-math.inf, 0.0, {})  # from when, and how long
         self._shape: Shape | None = None
-        self._due = dict.fromkeys(("plan", "air", "safe_load"), now)
+        self._due = dict.fromkeys(("plan", "air", "safe_load", "start"), now)
 
     def observe(self, inputs: Inputs, doubt: str, now: float) -> None:
         """`doubt` says why there is no good forecast, if there is none."""
@@ -105,9 +107,10 @@ class HammerWatch:
 
     def take(self, findings: Findings, at: float, life: float) -> None:
         """The worker's answers, from the state at `at`."""
-        self._starts = (at, life, findings.starts)
+        if findings.asked.start_window is not None:
+            self._starts = (at, life + _START_INTERVAL, findings.starts)
         if findings.safe_load is not None:
-            self.safe_load = findings.safe_load
+            self.safe_load = _RUNBACK_RESERVE * findings.safe_load
         for keeper in self._keepers:
             keeper.safe = findings.air.get(keeper.name, keeper.safe)
         for bypass in self.bypasses:
@@ -137,7 +140,10 @@ class HammerWatch:
         """`window` is how long a permission must hold; None if only the cases are wanted."""
         regulations = {bypass.name: bypass.regulation for bypass in self.bypasses}
         lead = Motion(bypasses=regulations).lead
-        origin = next((each for each in reversed(self._past) if each.at <= now - lead), self._past[0])
+        origin = next(
+            (each for each in reversed(self._past) if each.at <= now - lead - _EARLY * bool(lead)),
+            self._past[0],
+        )
         full = {name: self._full_load(name, origin.mean) for name in headings}
         goals = {
             name: (each.goal * full[name], each.stroke)
@@ -178,7 +184,7 @@ class HammerWatch:
             safe_load=locked_out and self._is_due("safe_load", _SAFE_LOAD_INTERVAL, now),
             air=bool(self._keepers) and self._is_due("air", _AIR_INTERVAL, now),
             idle_pumps=idle,
-            window=window,
+            start_window=window + _START_INTERVAL if self._is_due("start", _START_INTERVAL, now) else None,
         )
 
     def _is_due(self, question: str, interval: float, now: float) -> bool:

@@ -132,7 +132,9 @@ class Tracker:
         for each in self._instruments:
             if not (sample := inputs.sample(each.tag)):
                 continue
-            if each.row < model.pipes.start:
+            if each.row >= model.cushions.start:
+                plausible = abs(sample.value) < 10 * scale[each.row] + 2000
+            elif each.row < model.pipes.start:
                 apart = min(abs(sample.value - pool.level) for pool in model.network.reservoirs)
                 plausible = apart < 10 * scale[each.row] + 1000
             else:

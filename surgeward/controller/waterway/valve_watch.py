@@ -49,6 +49,7 @@ class ValveWatch:
         """Returns the fault that shows in this scan, if one does."""
         position /= self._per_vanes
         self._follow(vanes, position, armed, now, hold=hold)
+        self._recognise(vanes + position)
         least, most = self._expect(vanes, now)
         assert self.regulator
         self._at, opening = now, self.regulator.stroke and self.regulator.clock < self._unit.trip_time + 1
@@ -63,7 +64,8 @@ class ValveWatch:
             self._off_since = (now, position)
         elif now - self._off_since[0] > _STUCK_TIME:
             return Kind.VALVE_STICKING, f"{found}; it does not move"
-        self._late_scans = self._late_scans + 1 if opening and position < least - _LATE_BY else 0
+        behind = least - position > min(_LATE_BY, max(_NOISE, 0.7 * least))
+        self._late_scans = self._late_scans + 1 if opening and behind else 0
         return (Kind.VALVE_LATE, f"{found}; it is late") if self._late_scans > 1 else None
 
     def _follow(
@@ -88,6 +90,15 @@ class ValveWatch:
         if not self.regulator.stroke:
             self._others = []
         self.command = min(added * self._per_vanes, 1.0) if added > _NOISE / 2 else 0.0
+
+    def _recognise(self, total: float) -> None:
+        """Once the two strokes have drawn apart, the valve shows which one the PLC is playing."""
+        regulator = self.regulator
+        if regulator and regulator.stroke and self._others and regulator.clock > self._unit.trip_time:
+            believed, other = (float(each.at(regulator.clock)) for each in (regulator.stroke, *self._others))
+            if abs(believed - other) > 2 * _OFF_BY or believed == 0:
+                nearer = abs(total - other) < min(abs(total - believed), _OFF_BY)
+                regulator.stroke, self._others = self._others[0] if nearer else regulator.stroke, []
 
     def _expect(self, vanes: float, now: float) -> tuple[float, float]:
         """The least and the most that a sound valve could show. The PLC may have fallen back to its table."""

@@ -71,7 +71,7 @@ def _turbines(hammer: Hammer, members: Members, motion: Motion) -> Iterator[str]
     full = {name: 1.0 for name in hammer.mover.index if name in hammer.plant.turbines}
     at_full = np.array([full.get(name, 0.0) for name in hammer.mover.index])
     steady = [hammer.steady(members, load * at_full) for load in _LOADS]
-    closure = hammer.longest_closure + hammer.aftermath
+    closure = hammer.longest_closure + hammer.aftermath(members)
     yield _verdict(
         hammer,
         "worst steady load to trip from",

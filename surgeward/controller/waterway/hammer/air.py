@@ -46,8 +46,9 @@ def safe_air(hammer: Hammer, members: Members, vessel: Tank, pumps: Sequence[str
         ]
 
     started = worst_trips(hammer, Motion(), [(each, Scenario(on)) for each in charged(rest)])
+    running = charged(duty)
     steady = hammer.excess(
-        [(each, Motion(), Scenario(trip_at=0.0)) for each in charged(duty)], hammer.aftermath
+        [(each, Motion(), Scenario(trip_at=0.0)) for each in running], hammer.aftermath(*running)
     )
     return _range(hammer, charges, np.maximum(started, steady))
 

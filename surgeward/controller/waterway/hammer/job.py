@@ -27,8 +27,8 @@ class Questions:
     safe_load: bool = False
     air: bool = False
     idle_pumps: Sequence[str] = ()
-    window: float = 0.0
-    """For how long the answer about a start must hold."""
+    start_window: float | None = None
+    """If the idle pumps' starts are in question: for how long the answer must hold."""
 
 
 @dataclass(frozen=True)
@@ -110,8 +110,8 @@ class HammerJob:
         return found
 
     def _starts(self) -> dict[str, str]:
-        idle, moments = self.questions.idle_pumps, (0.0, self.questions.window)
-        if not idle:
+        idle, moments = self.questions.idle_pumps, (0.0, self.questions.start_window or 0.0)
+        if not idle or self.questions.start_window is None:
             return {}
         raises = [(self._members, Scenario({name: 1.0}, raised_at=at)) for name in idle for at in moments]
         excess = raising.worst_trips(self.hammer, self.motion, raises)

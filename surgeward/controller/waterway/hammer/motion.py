@@ -161,10 +161,9 @@ class Mover:
             return np.maximum.accumulate(np.maximum(vanes, held))
         total = vanes
         if closure:
-            played = np.maximum(vanes, closure.stroke.at(times - lead + closure.age))
-            total = np.where(
-                (times > lead - closure.age) & ((times <= lead) | (not closure.over)), played, vanes
-            )
+            since = times - lead + closure.age
+            played = np.maximum(vanes, np.where(since > 0, closure.stroke.at(since), held))
+            total = np.where(times > lead, vanes, played) if closure.over else played
         if math.isfinite(trip_at) and (closure is None or closure.over):
             armed = state.armed if state.armed and state.armed.low <= at_trip <= state.armed.high else None
             stroke = armed.stroke(at_trip) if armed else fixed_stroke(rows, at_trip)

@@ -12,7 +12,7 @@ from surgeward.models.jit import Floats
 from surgeward.models.rigid import NoSteadyState
 
 Raise = tuple[Members, Scenario]
-_MOMENTS_PER_PERIOD = 4
+_WAVE_PHASES, _SWING_PHASES = 4, 8
 
 
 def worst_trips(hammer: Hammer, motion: Motion, raises: Sequence[Raise]) -> Floats:
@@ -21,22 +21,20 @@ def worst_trips(hammer: Hammer, motion: Motion, raises: Sequence[Raise]) -> Floa
     The best estimate is tripped at each phase of the waves and of the swing after the machines arrive.
     The whole ensemble is tripped at the worst of those moments, for each raise that comes near a limit.
     """
-    model = hammer.model
-    phases = np.arange(_MOMENTS_PER_PERIOD) / _MOMENTS_PER_PERIOD
-    waits = model.wave_period * phases
-    if model.network.tanks:
-        waits = np.append(waits, model.slowest_period * np.append(phases + phases[1] / 2, phases + phases[1]))
     tripped = [
-        [replace(scenario, trip_at=_arrival(hammer, members, scenario) + wait) for wait in waits.tolist()]
+        [
+            replace(scenario, trip_at=_arrival(hammer, members, scenario) + wait)
+            for wait in _waits(hammer, members)
+        ]
         for members, scenario in raises
     ]
-    after = hammer.longest_closure + hammer.aftermath
+    after = hammer.longest_closure + hammer.aftermath(*(members for members, _ in raises))
     duration = max(moments[-1].trip_at for moments in tripped) + after
     pairs = list(zip((members for members, _ in raises), tripped, strict=True))
     best = hammer.excess(
         [(members.best, motion, each) for members, moments in pairs for each in moments], duration
     )
-    best = best.reshape(len(hammer.limits), len(raises), len(waits))
+    best = best.reshape(len(hammer.limits), len(raises), -1)
     at_worst, excess = best.max(axis=0).argmax(axis=1), best.max(axis=2)
 
     def bands(chosen: Sequence[int]) -> Floats:
@@ -50,6 +48,12 @@ def worst_trips(hammer: Hammer, motion: Motion, raises: Sequence[Raise]) -> Floa
     if near.any():
         band[:, near] = bands(np.flatnonzero(near).tolist())
     return np.asarray(excess + band)
+
+
+def _waits(hammer: Hammer, members: Members) -> list[float]:
+    waves = [hammer.model.wave_period * phase / _WAVE_PHASES for phase in range(_WAVE_PHASES)]
+    swing = hammer.swing_period(members)
+    return waves + [swing * (phase + 1) / _SWING_PHASES for phase in range(_SWING_PHASES if swing else 0)]
 
 
 def _arrival(hammer: Hammer, members: Members, scenario: Scenario) -> float:
@@ -114,7 +118,9 @@ def safe_without_bypass(
         trials = [
             (hammer.steady(members, share * at_full), motion, Scenario(trip_at=0.0)) for share in shares
         ]
-        return np.asarray(-hammer.excess(trials, hammer.longest_closure + hammer.aftermath).max(axis=0))
+        return np.asarray(
+            -hammer.excess(trials, hammer.longest_closure + hammer.aftermath(members)).max(axis=0)
+        )
 
     try:
         return permissive.largest_safe_share(margins)

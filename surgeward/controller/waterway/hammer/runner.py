@@ -99,11 +99,19 @@ class Hammer:
         strokes = (plant.bypasses[name].stroke for name in self.mover.regulated)
         return max([0.0, *times, *(rows[-1][0] for rows in strokes if rows)])
 
-    @property
-    def aftermath(self) -> float:
+    def swing_period(self, members: Members) -> float:
+        """0 without a tank. A vessel's depends on its air."""
+        model, state = self.model, members.states[:, 0]
+        if not model.network.tanks:
+            return 0.0
+        if len(model.vessels) < len(model.network.tanks):
+            return model.slowest_period
+        return float(model.periods(model.storage(state, model.areas_at(state)))[0])
+
+    def aftermath(self, *members: Members) -> float:
         """How long after a closure its worst can come, since the waves ride on any tank's swing."""
-        swing = (1.0 if self.has_pumps else 0.8) * self.model.slowest_period * bool(self.model.network.tanks)
-        return max(1.5 * self.model.wave_period, swing)
+        swings = (1.2 if self.model.vessels else 0.8) * max(map(self.swing_period, members))
+        return max((2.5 if self.has_pumps else 1.5) * self.model.wave_period, swings)
 
     def draw(self, mean: Floats, covariance: Floats, ringing: float = 0.0) -> Members:
         """The states have each machine's flow steady, whatever its estimated rate of change."""
@@ -132,7 +140,9 @@ class Hammer:
 
     def case(self, trial: Trial) -> Case:
         members, _, scenario = trial
-        duration = self.horizon + (scenario.trip_at if math.isfinite(scenario.trip_at) else 0.0)
+        duration = max(self.horizon, HORIZON_PERIODS * self.swing_period(members)) + (
+            scenario.trip_at if math.isfinite(scenario.trip_at) else 0.0
+        )
         every = math.ceil(duration / self.step / _MOST_SAMPLES)
         samples = math.ceil(duration / self.step / every)
         found = self._sweep([trial], samples * every * self.step, samples)

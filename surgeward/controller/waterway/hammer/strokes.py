@@ -15,7 +15,6 @@ import numpy as np
 from surgeward.controller.waterway.hammer.motion import Motion, Scenario
 from surgeward.controller.waterway.hammer.runner import Hammer, Members
 from surgeward.models.jit import Floats
-from surgeward.models.network import Governor
 from surgeward.models.stroke import Staircase
 
 LEAST_OPENING = 0.02
@@ -63,7 +62,9 @@ class Planner:
     def appraise(self, candidates: Sequence[Strokes]) -> list[Appraisal]:
         hammer = self._hammer
         trials = [(self._members, self._with(strokes), _TRIP) for strokes in candidates]
-        excess = hammer.excess(trials, max(map(self._closing_time, candidates)) + hammer.aftermath)
+        excess = hammer.excess(
+            trials, max(map(self._closing_time, candidates)) + hammer.aftermath(self._members)
+        )
         wander = np.outer(hammer.limits.rings, [sum(map(self._wander, strokes)) for strokes in candidates])
         worst = (excess + wander).max(axis=0).tolist()
         return [
@@ -72,15 +73,19 @@ class Planner:
         ]
 
     def water_lost(self, strokes: Strokes) -> dict[str, float]:
-        """Through each bypass in a trip, taken at the present head."""
+        """Through each bypass in a trip, at the mean head that stops its column in the stroke's time."""
         model, mover, step = self._hammer.model, self._hammer.mover, self._hammer.step
-        times = np.arange(0.0, self._closing_time(strokes) + 1, step)
-        open_for = step * mover.loads(times, self._loads, self._with(strokes), _TRIP).sum(axis=0)
-        return {
-            name: float(open_for[index] / model.load_per_flow(self._state, index, Governor.OPENING).item())
-            for name in mover.regulated
-            for index in [mover.index[name]]
-        }
+        times, found = np.arange(0.0, self._closing_time(strokes) + 1, step), {}
+        openings = mover.loads(times, self._loads, self._with(strokes), _TRIP)
+        momenta = (model.layout.inertance * self._state[model.pipes, 0]) @ model.layout.share
+        for name in mover.regulated:
+            index = mover.index[name]
+            closing_time = times[openings[:, index] > 0].max(initial=step)
+            head = max(model.net_head(self._state, index).item() + momenta[index] / closing_time, 0.0)
+            found[name] = float(
+                step * openings[:, index].sum() * model.network.machines[index].capacity * math.sqrt(head)
+            )
+        return found
 
     def _with(self, strokes: Strokes) -> Motion:
         bypasses = self._motion.bypasses.items()

@@ -1,0 +1,162 @@
+"""The pump main online: the power-failure forecast, the air charge, and the hold on a start."""
+
+import re
+
+import pytest
+from pytest import approx
+
+from surgeward.config.loader import parse
+from surgeward.controller.commands import Progress
+from surgeward.errors import InputError
+from surgeward.simulator.closed_loop import ClosedLoop
+from surgeward.simulator.instruments import Fault
+from tests.support.plants import example, example_text
+from tests.support.timeline import active, ever_raised
+
+QUICK_AIR = ('"180 m3/h"', '"900 m3/h"')
+
+
+def station(*changes, running=True, level=3.5, seed=1, actual=()):
+    changes = (*changes, ("level = 3.5", f"level = {level}"))
+    options = {"name": "pump-main", "extra": f"[simulator]\nstart_load = {int(running)}"}
+    loop = ClosedLoop(example(*changes, **options), seed, actual=example(*changes, *actual, **options))
+    loop.run(6)
+    return loop
+
+
+def status(loop):
+    return loop.result.statuses["vessel"]
+
+
+def power_failure(loop, seconds=50):
+    """The true extremes from here on: lowest level, highest head, and lowest pressure along the main."""
+    plant = loop.simulation.parts[0]
+    plant.water.least[:] = plant.water.greatest[:] = plant.water.values
+    loop.simulation.trip()
+    for _ in range(seconds * 10):
+        loop.simulation.step(0.1)
+    least, greatest, row = plant.water.least, plant.water.greatest, plant.model.row
+    return (
+        least[row["vessel"]],
+        greatest[row["vessel.head"]],
+        9810 * least[plant.elastic.pressure_row["main"]],
+    )
+
+
+def survives(loop):
+    level, head, pressure = power_failure(loop)
+    return level > 1.4 and head < 92 and pressure > 0
+
+
+@pytest.mark.parametrize(("seed", "level"), [(1, 3.5), (2, 2.6), (3, 4.1)])
+def test_forecast_of_a_power_failure_holds_what_then_happens(seed, level):
+    loop = station(level=level, seed=seed)
+    courses = status(loop).outlook.cases["trip"].courses
+    extremes = (
+        courses["vessel.level"].lowest,
+        courses["vessel.head"].highest,
+        courses["main.lowest_pressure"].lowest,
+    )
+    for true, forecast in zip(power_failure(loop), extremes, strict=True):
+        assert true == approx(forecast.value, abs=forecast.band)
+
+
+def test_power_failure_and_restart_raise_no_alarm():
+    loop = station()
+    loop.simulation.trip()
+    loop.run(30)
+    assert (loop.simulation.outputs["pump.run"], status(loop).equipment["pump"].state) == (0, "ready")
+    assert loop.command("pump.run", 1).progress is Progress.CONFIRMED
+    loop.run(30)
+    assert loop.simulation.truth()["pump.flow"] > 0.15
+    assert loop.simulation.outputs["pump.start_permit"] == 0
+    assert ever_raised(loop) == set()
+
+
+@pytest.mark.parametrize(
+    ("level", "alarm", "device"),
+    [(4.5, "vessel.head.high_on_trip", "compressor"), (2.0, "vessel.level.low_on_trip", "vent")],
+)
+def test_unsafe_air_charge_is_alarmed_and_put_right(level, alarm, device):
+    assert not survives(station(level=level))
+    loop = station(QUICK_AIR, level=level)
+    loop.run(2)
+    assert {alarm, "vessel.air_charge"} <= active(loop)
+    while loop.simulation.outputs[f"vessel.{device}"]:
+        loop.run(1)
+    facts = status(loop).equipment["vessel"].facts
+    assert facts["air_charge"] == approx(sum(facts["safe_range"]) / 2, rel=0.03)
+    assert active(loop) == set()
+    assert [write.value for write in loop.writes if write.tag in ("compressor", "vent")] == [1, 0]
+    assert survives(loop)
+
+
+def test_start_is_held_until_the_compressor_has_made_it_safe():
+    loop = station(QUICK_AIR, running=False, level=4.6)
+    assert "after a power failure" in loop.command("pump.run", 1).reason
+    loop.simulation.write("run", 1)  # from another panel
+    loop.run(1)
+    assert loop.simulation.truth()["pump.running"] == 0
+    while status(loop).equipment["pump"].state == "held":
+        loop.run(1)
+    assert loop.command("pump.run", 1).progress is Progress.CONFIRMED
+    loop.forecasting = False
+    loop.run(32)
+    assert survives(loop)
+
+
+def test_stop_is_never_refused_and_a_start_without_a_forecast_waits_for_the_restart_delay():
+    loop = station(('"300 s"', '"20 s"'))
+    loop.simulation.fail("vessel_level", Fault.DEAD)
+    loop.run(7)
+    assert loop.command("pump.run", 0).progress is Progress.CONFIRMED
+    loop.run(1)
+    refused = loop.command("pump.run", 1)
+    assert "the restart delay of 20 s applies" in refused.reason
+    loop.run(refused.refusal.allowed_from - loop.now + 0.5)
+    assert loop.command("pump.run", 1).progress is Progress.CONFIRMED
+
+
+def test_charge_last_seen_to_be_unsafe_holds_a_start_after_the_forecast_is_lost():
+    loop = station(('"300 s"', '"5 s"'), running=False, level=4.6)
+    assert loop.simulation.outputs["vessel.compressor"] == 1
+    loop.simulation.fail("vessel_level", Fault.DEAD)
+    loop.run(8)
+    assert loop.simulation.outputs["vessel.compressor"] == 0
+    assert "by the last one, after a power failure" in loop.command("pump.run", 1).reason
+
+
+def test_compressor_that_moves_no_air_is_stopped_and_alarmed():
+    loop = station(
+        ('"100 ms"', '"500 ms"'), level=4.2, actual=[('compressor = "180 m3/h"', 'compressor = "1 m3/h"')]
+    )
+    loop.run(125)
+    assert "vessel.air_supply" in active(loop)
+    assert loop.simulation.outputs["vessel.compressor"] == 0
+
+
+def test_compressor_stops_with_the_heartbeat():
+    loop = station(level=4.2)
+    assert loop.simulation.outputs["vessel.compressor"] == 1
+    loop.cut = {"plc"}
+    loop.run(4)
+    assert loop.simulation.outputs["vessel.compressor"] == 0
+
+
+def test_vessel_too_small_for_any_charge_says_so():
+    loop = station(("area = 3.14", "area = 0.5"))
+    assert status(loop).equipment["vessel"].reason.startswith("no air charge in vessel is safe")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (('drives = "pump.start_permit"\nfallback = 0', ""), 'drives = "pump.start_permit"'),
+        (('restart_delay = "300 s"', ""), "restart_delay: required for control"),
+        (('compressor"\nfallback = 0', 'compressor"\nfallback = "hold"'), "the compressor stops"),
+        (('vent = "180 m3/h"', ""), "its flow of free air"),
+    ],
+)
+def test_file_that_could_not_run_the_station_safely_is_refused_for_control(change, message):
+    with pytest.raises(InputError, match=re.escape(message)):
+        parse(example_text(change, name="pump-main"), control=True)
