@@ -8,6 +8,7 @@ from surgeward.models.elastic.pipe_kernels import carry, greater, lesser, pressu
 from surgeward.models.elastic.water import Water
 from surgeward.models.jit import Floats, inlined, kernel
 from surgeward.models.layout import NOWHERE, Layout, air_constant, surface_at, volume_at
+from surgeward.models.machine_kernels import SET_POWER
 
 _LEAST_STORE = 1e-9  # m²/s, for a node that only the very shortest pipe reaches
 
@@ -52,7 +53,7 @@ def begin(net: Layout, water: Water, state: Floats, wave_speed: float, exponent:
             tank.cushion = air_constant(state[foot.air_row], foot.full_volume - tank.volume, tank.exponent)
     for node in water.nodes:
         node.store = max(node.store, 0.0 if node.admittance else _LEAST_STORE)
-        node.arriving, node.full_impedance = 0.0, 1.0 / (node.admittance + node.store)
+        node.arriving, node.drawn, node.full_impedance = 0.0, 0.0, 1.0 / (node.admittance + node.store)
     _watch_pressures(water, 0)
     _forget_extremes(water)
     for pipe in water.pipes:
@@ -101,7 +102,7 @@ def march(net: Layout, water: Water, times: Floats, loads: Floats, steps: int, t
 
     `trace` [sample, row] takes the values after every so many steps, as many as divide among its samples.
     """
-    clock, corner = water.clock[0], 0
+    clock, corner, loads_rest = water.clock[0], 0, False
     every = steps // len(trace) if len(trace) else steps + 1
     sample, until_sample = 0, every
     for _ in range(steps):
@@ -115,13 +116,11 @@ def march(net: Layout, water: Water, times: Floats, loads: Floats, steps: int, t
         clock.steps += 1
         time = clock.steps * clock.step
 
-        while corner < len(times) and times[corner] < time:
-            corner += 1
-        before, after = max(corner - 1, 0), min(corner, len(times) - 1)
-        part = (time - times[before]) / (times[after] - times[before]) if before != after else 0.0
-        for machine in range(len(net.governor)):
-            load = loads[before, machine] + part * (loads[after, machine] - loads[before, machine])
-            set_machine(water.links[machine], load)
+        if not loads_rest:
+            while corner < len(times) and times[corner] < time:
+                corner += 1
+            follows_head = _set_machines(net, water, times, loads, corner, time)
+            loads_rest = corner == len(times) and not follows_head
         settle_nodes(net, water, old ^ 1, time)
 
         if len(water.values) > net.friction_row:
@@ -136,6 +135,18 @@ def march(net: Layout, water: Water, times: Floats, loads: Floats, steps: int, t
             sample, until_sample = sample + 1, every
     for pipe in water.pipes:
         touch_envelope(water, pipe, clock.steps & 1)
+
+
+@inlined
+def _set_machines(net: Layout, water: Water, times: Floats, loads: Floats, corner: int, time: float) -> bool:
+    """`corner` is the first of `times` that has not passed. Returns whether any law follows the head."""
+    before, after, follows_head = max(corner - 1, 0), min(corner, len(times) - 1), False
+    part = (time - times[before]) / (times[after] - times[before]) if before != after else 0.0
+    for machine in range(len(net.governor)):
+        link = water.links[machine]
+        set_machine(link, loads[before, machine] + part * (loads[after, machine] - loads[before, machine]))
+        follows_head |= link.governor == SET_POWER
+    return follows_head
 
 
 @inlined

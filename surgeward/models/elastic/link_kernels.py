@@ -34,7 +34,10 @@ def set_machine(link: Record, load: float) -> None:
 
 @inlined
 def solve_links(water: Water) -> None:
-    """Set every link's flow, and add it to what is drawn from its nodes, which must start at nothing."""
+    """Set every link's flow, and add it to what is drawn from its nodes, which must start at nothing.
+
+    A reservoir has no impedance, so what is drawn from it need not be cleared.
+    """
     nodes, links, grouped = water.nodes, water.links, water.grouped_links
     for group in range(len(water.first_in_group) - 1):
         first, end = water.first_in_group[group], water.first_in_group[group + 1]

@@ -5,6 +5,7 @@ from surgeward.models.elastic.tank_kernels import correct_cushions, fill_tanks, 
 from surgeward.models.elastic.water import Water
 from surgeward.models.jit import Record, inlined
 from surgeward.models.layout import NOWHERE, Layout
+from surgeward.models.machine_kernels import SET_POWER
 
 _PASSES = 40
 
@@ -26,20 +27,20 @@ def settle_nodes(net: Layout, water: Water, now: int, time: float) -> None:
         node.arriving += node.store * node.head - node.cavity * clock.rate
         _open_joint(node)
     for _ in range(len(joints) + _PASSES):  # one, unless a cavity opens or closes or a cushion is stiff
-        for node in water.nodes:
-            node.drawn = 0.0
         solve_links(water)
-        changed = correct_cushions(water)
+        changed = len(water.tanks) > 0 and correct_cushions(water)
         for node in joints:
             changed |= _settle_joint(node, clock)
         if not changed:
             break
+        for node in water.nodes:
+            node.drawn = 0.0
     for index in range(len(joints)):
         node = joints[index]
         if node.head <= node.vapour:
             node.parted_at = min(node.parted_at, time)
         water.values[net.foot_row + index] = node.free_head = node.head
-        node.arriving = 0.0
+        node.arriving = node.drawn = 0.0
     if len(water.tanks):
         fill_tanks(net, water)
     _reflect(net, water, now)
@@ -87,5 +88,6 @@ def _reflect(net: Layout, water: Water, now: int) -> None:
     for machine in range(len(net.governor)):
         link = water.links[machine]
         values[net.machine_row + machine] = link.flow
-        head = nodes[link.source].free_head - nodes[link.sink].free_head - link.tailwater
-        link.felt_head += (head - link.felt_head) * link.lag
+        if link.governor == SET_POWER:
+            head = nodes[link.source].free_head - nodes[link.sink].free_head - link.tailwater
+            link.felt_head += (head - link.felt_head) * link.lag

@@ -74,7 +74,7 @@ def fill_tanks(net: Layout, water: Water) -> None:
         head = node.free_head - node.impedance * node.drawn
         inflow = node.arriving - node.admittance * head - node.drawn
         tank.volume += tank.weight * tank.step * inflow
-        tank.inflow, tank.exchange, node.arriving = inflow, 0.0, 0.0
+        tank.inflow, tank.exchange, node.arriving, node.drawn = inflow, 0.0, 0.0, 0.0
         node.head, tank.area = surface_at(net, index, tank.volume)
         water.values[net.tank_row + index] = node.head
         node.free_head = head  # what its pipes felt: the level differs where the area changed within the step

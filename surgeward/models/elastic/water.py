@@ -10,8 +10,8 @@ from surgeward.models.jit import Floats, Records
 Indices = NDArray[np.uint32]
 """Unsigned, which spares a kernel the test for an index that counts from the end."""
 
-LANES = 8
-"""The points that the widest vector instruction takes at once."""
+LANES = 16
+"""The points that one turn of a vectorised loop takes: two of the widest vectors."""
 
 
 def _fields(*, indices: str = "", integers: str = "", flags: str = "", reals: str) -> np.dtype[np.void]:
