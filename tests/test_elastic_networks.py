@@ -340,7 +340,7 @@ def lost_water(model, water, before, cavities):
     return (inflow + (water.nodes["cavity"] - cavities) / STEP)[joints] - stored
 
 
-@pytest.mark.parametrize("seeds", [range(start, start + 50) for start in (0, 50, 100, 150)])
+@pytest.mark.parametrize("seeds", [range(200), [2682]], ids=["many", "twin valves opening from rest"])
 def test_random_networks_keep_every_law_and_lose_no_water_at_any_step(seeds):
     for seed in seeds:
         random = np.random.default_rng(seed)

@@ -8,7 +8,7 @@ from surgeward.models.machine_kernels import SET_FLOW, SET_OPENING, SET_POWER, S
 
 _SHUT = 1e-9
 _BALANCED = 1e-8  # m: the head by which a link may miss its law
-_ROUNDING = 1e-14
+_ROUNDING, _SINGULAR = 1e-14, 1e-9
 _PAIR_STEPS, _ROUNDS = 6, 60
 
 
@@ -118,7 +118,10 @@ def _solve_pair(nodes: Records, one: Record, two: Record) -> bool:
             miss_one = slope_one * q1 + shared * q2 - drive_one
             miss_two = slope_two * q2 + shared * q1 - drive_two
             slope_one, slope_two = slope_one + loss_one, slope_two + loss_two
-            scale = 1.0 / (slope_one * slope_two - shared * shared)
+            determinant = slope_one * slope_two - shared * shared
+            if not determinant > _SINGULAR * shared * shared:  # two valves side by side, at rest
+                break
+            scale = 1.0 / determinant
             change_one = (shared * miss_two - slope_two * miss_one) * scale
             change_two = (shared * miss_one - slope_one * miss_two) * scale
             q1, q2 = q1 + change_one, q2 + change_two
