@@ -21,7 +21,7 @@ from tests.support.plants import example, example_text
 from tests.support.rejections import LIMIT, peak_head, penstock, water_lost, waterway
 from tests.support.timeline import active, ever_raised, run_quickly
 
-FIXED = ((0, 1), (7, 0.7), (18, 0.4), (30, 0.2), (52, 0))
+FIXED = ((0, 1), (7, 0.7), (18, 0.4), (30, 0.2), (60, 0))
 STAIRS = Staircase(low=0.0, high=1.0, first=0.1, second=0.11, step=0.12, taper=0.02, ramp=0.5, period=1.8)
 DIRECT = '[tags.command]\ndevice = "plc"\naddress = "holding:40"\ntype = "float32"\ndrives = "bypass.opening"\nfallback = "hold"'
 
@@ -44,7 +44,7 @@ def without_arming(text):
 
 def test_fixed_stroke_is_entered_at_the_present_opening():
     stroke = fixed_stroke(FIXED, 0.3)
-    assert (stroke.at(0), stroke.at(6), stroke.duration) == approx((0.3, 0.2, 28))
+    assert (stroke.at(0), stroke.at(6), stroke.duration) == approx((0.3, 0.2, 36))
 
 
 def test_staircase_falls_by_its_stairs_and_ends_shut():
@@ -103,7 +103,7 @@ def test_trip_with_the_bypass_stuck_is_as_forecast():
 def test_fixed_stroke_is_safe_with_no_supervisor_at_all(load):
     simulation = Simulation(example(name="penstock", extra=f"[simulator]\nstart_load = {load}"), 3)
     simulation.trip()
-    for _ in range(600):
+    for _ in range(650):
         simulation.step(0.1)
     assert simulation.truth()["bypass.opening"] == 0
     assert simulation.parts[0].water.greatest[1] < LIMIT - 5
@@ -146,7 +146,7 @@ def test_field_that_the_plc_does_not_take_arms_nothing_and_raises_an_alarm(monke
 def test_plc_that_never_echoes_the_sequence_raises_an_alarm_and_counts_as_fixed():
     loop = penstock(0.6, settle=0)
     loop.simulation.fail("armed", Fault.FROZEN)
-    loop.run(14)
+    loop.run(18)
     assert (state(loop), active(loop)) == ("fixed", {"bypass.not_armed"})
     assert status(loop).outlook.cases["trip"].courses["inlet.head"].highest.value < 135
 
@@ -328,7 +328,7 @@ def test_cleared_lockout_lets_the_load_rise_again():
 
 
 def test_fixed_stroke_that_is_unsafe_at_small_loads_lets_no_unit_start():
-    loop = penstock(0, 1, ("stroke = [[0, 1], [7, 0.7], [18, 0.4], [30, 0.2], [52, 0]]", 'stroke = "12.5 s"'))
+    loop = penstock(0, 1, ("stroke = [[0, 1], [7, 0.7], [18, 0.4], [30, 0.2], [60, 0]]", 'stroke = "12.5 s"'))
     assert "above its limit of 144 m" in loop.command("unit.opening", 1).reason
     assert status(loop).permissives["unit.opening"].limit < 0.1
 

@@ -33,7 +33,7 @@ def peak_head(loop):
     return float(plant.water.greatest[plant.model.row["inlet"]])
 
 
-def water_lost(loop, longest=70):
+def water_lost(loop, longest=80):
     """Run until the bypass has shut and the waves have been round twice more."""
     flows = [0.0]
     while len(flows) < longest / loop.plant.scan and (len(flows) < 80 or any(flows[-70:])):

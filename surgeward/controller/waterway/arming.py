@@ -32,9 +32,20 @@ class Arming:
         self.offered: Staircase | None = None
         self.number = 0
         """That of the armed stroke."""
-        self.unanswered = False
-        """The PLC did not echo the last sequence number."""
+        self._silences = 0
         self._next, self._since = 0, math.inf
+
+    @property
+    def unanswered(self) -> bool:
+        """The PLC does not echo. Once may be chance: it voids a stroke as soon as the vanes stir."""
+        return self._silences > 1
+
+    @property
+    def in_plc(self) -> list[Staircase]:
+        """The strokes that the PLC may hold now, the likelier first."""
+        return [
+            each for each in (self.armed, self.offered if self.phase is Phase.COMMITTING else None) if each
+        ]
 
     def offer(self, stroke: Staircase) -> None:
         """The buffer is left alone while the PLC may be copying it."""
@@ -44,12 +55,14 @@ class Arming:
     def withdraw(self) -> None:
         self.phase, self.armed, self.offered, self.number = Phase.IDLE, None, None, 0
 
-    def observe(self, inputs: Inputs, now: float) -> None:
+    def observe(self, inputs: Inputs, vanes: float | None, now: float) -> None:
+        if self.offered and (vanes is None or not self.offered.low <= vanes <= self.offered.high):
+            self.withdraw()  # the PLC would void it, perhaps before its echo is seen
         echoes = inputs.samples(self._echo)
         echo, sequence = round(echoes[0].value) if echoes else None, inputs.read_back(self._sequence)
         if self.phase is Phase.COMMITTING and echo == self._next:
             self.phase, self.armed, self.offered = Phase.IDLE, self.offered, None
-            self.number, self.unanswered = self._next, False
+            self.number, self._silences = self._next, 0
         elif echo != self.number:
             self.armed, self.number = None, 0
         staged = self.offered and all(map(inputs.holds, self._fields, self.offered))
@@ -57,7 +70,7 @@ class Arming:
             self._next = max(round(sequence.value), self._next, 0) % LAST_SEQUENCE + 1
             self.phase, self._since = Phase.COMMITTING, now
         elif self.phase is Phase.COMMITTING and (not staged or now - self._since > self._echo_time):
-            self.unanswered |= inputs.holds(self._sequence, self._next)
+            self._silences += inputs.holds(self._sequence, self._next)
             self.withdraw()
 
     @property

@@ -1,7 +1,9 @@
 """Supervises one bypass regulator: keeps its stroke armed, watches it act, and locks it out if it fails."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from surgeward.config.plant import Plant
 from surgeward.controller.alarm_table import Kind
@@ -15,6 +17,15 @@ from surgeward.controller.waterway.valve_watch import INSTRUMENT_LAG, ValveWatch
 from surgeward.models.stroke import Stroke, fixed_stroke
 
 _SHUT = 0.03
+_MOST_CLOSURES = 4
+
+
+@dataclass
+class _Seen:
+    stroke: Stroke
+    began_at: float
+    ended_at: float = math.inf
+    vanes: float = 0.0
 
 
 class Bypass:
@@ -41,15 +52,15 @@ class Bypass:
         self._locked = self._latched = False  # the PLC's flag; and that it has held our own fault
         self._vanes: float | None = None
         self._position: float | None = None
-        self._closure: tuple[Stroke, float] | None = None  # and when it began
-        self._ended_at = self._now = -math.inf
+        self._closures: deque[_Seen] = deque(maxlen=_MOST_CLOSURES)
+        self._before = self._now = -math.inf
 
     @property
     def available(self) -> bool:
         return not (self._fault or self._locked)
 
     def observe(self, inputs: Inputs, now: float) -> None:
-        self._now = now
+        self._before, self._now = self._now, now
         if mode := inputs.read_back(self._mode):
             self.synchronous = mode.value >= 0.5
         if flag := inputs.read_back(self._lockout):
@@ -57,41 +68,42 @@ class Bypass:
             if self._latched and not self._locked:  # someone has cleared it
                 self._fault = None
             self._latched = self._locked and self._fault is not None
-        if self.can_arm:
-            self.arming.observe(inputs, now)
         self._vanes, self._position = (inputs.mean(f"{name}.opening") for name in (self.turbine, self.name))
+        if self.can_arm:
+            self.arming.observe(inputs, self._vanes, now)
         if self._vanes is None or self._position is None:
             self.watch.lose_track()
-        elif fault := self.watch.observe(
-            self._vanes, self._position, self.arming.armed, now, hold=self.synchronous
-        ):
-            self._fault = fault if not self._fault or fault[0] is Kind.VALVE_STICKING else self._fault
-        self._follow_closure(now)
+        else:
+            fault = self.watch.observe(
+                self._vanes, self._position, self.arming.in_plc, now, hold=self.synchronous
+            )
+            if fault and (not self._fault or fault[0] is Kind.VALVE_STICKING):
+                self._fault = fault
+        self._follow_closures(now)
 
-    def _follow_closure(self, now: float) -> None:
-        regulator = self.watch.regulator
+    def _follow_closures(self, now: float) -> None:
+        regulator, seen = self.watch.regulator, self._closures
         if regulator is None or self.synchronous or not self.available:
-            self._closure = None
+            seen.clear()
         elif regulator.stroke:
-            if not self._closure or self._closure[0] is not regulator.stroke:
-                self._closure = (regulator.stroke, now - regulator.clock - INSTRUMENT_LAG)
-            self._ended_at = now
-        elif now - self._ended_at > self._settling_time:
-            self._closure = None
+            if not seen or seen[-1].ended_at < self._before:
+                seen.append(_Seen(regulator.stroke, now - regulator.clock - INSTRUMENT_LAG))
+            seen[-1].stroke, seen[-1].ended_at = regulator.stroke, now
+        elif seen and now - seen[-1].ended_at > self._settling_time:
+            seen.clear()
+        if seen:
+            seen[-1].vanes = max(self._vanes or 0.0, 0.0)
 
     @property
     def regulation(self) -> Regulation:
-        closure = None
-        if self._closure:
-            stroke, began = self._closure
-            age, vanes = self._now - began, max(self._vanes or 0.0, 0.0)
+        closures = []
+        for each in self._closures:
+            stroke, age = each.stroke, self._now - each.began_at
             # The PLC sees its stroke meet the vanes a little before the instruments show it.
-            met = (
-                stroke.at(age) <= vanes
-                and age > (stroke.openings[0] - vanes) * self._trip_time + 3 * INSTRUMENT_LAG
-            )
-            closure = Closure(stroke, age, vanes, bool(met) or self._now > self._ended_at)
-        return Regulation(self.available, self.synchronous, self.arming.armed, closure)
+            arrived = age > (stroke.openings[0] - each.vanes) * self._trip_time + 3 * INSTRUMENT_LAG
+            over = self._now > each.ended_at or bool(arrived and stroke.at(age) <= each.vanes)
+            closures.append(Closure(stroke, age, each.vanes, over))
+        return Regulation(self.available, self.synchronous, self.arming.armed, closures)
 
     @property
     def why_not_to_arm(self) -> str:
@@ -99,13 +111,13 @@ class Bypass:
             return f"{self.name} is locked out"
         if self.synchronous:
             return "it is synchronous"
-        return "it is closing, or its waves have not yet settled" if self._closure else ""
+        return "it is closing, or its waves have not yet settled" if self._closures else ""
 
     def judge(self, command: Command) -> Verdict:
         if command.value not in (0, 1):
             return Refusal(f"{command.target} is 0 or 1")
         if command.target == self._mode:
-            if command.value and self._closure and self._now <= self._ended_at:
+            if command.value and self.regulation.closing:
                 return Refusal(f"{self.name} is closing, and to stop it there would drop the pressure")
             return Permission()
         if not command.value and (
@@ -143,7 +155,7 @@ class Bypass:
             state, reason = "unavailable", self._fault[1] if self._fault else "it is locked out"
         elif self.synchronous:
             state, reason = "synchronous", "the bypass takes all that the vanes shed, and stays open"
-        elif regulation.closure and not regulation.closure.over:
+        elif regulation.closing:
             state, reason = "closing", ""
         elif armed:
             state, reason = "armed", ""
@@ -169,8 +181,8 @@ class Bypass:
         """The one that is playing, or else the one that a trip would play."""
         if self.synchronous or not self.available or self._vanes is None or not self._table.stroke:
             return None
-        if regulation.closure and not regulation.closure.over:
-            return regulation.closure.stroke
+        if regulation.closing:
+            return regulation.closures[-1].stroke
         if armed := regulation.armed:
             return armed.stroke((armed.low + armed.high) / 2)
         return fixed_stroke(self._table.stroke, max(round(self._vanes, 2), 0.0))

@@ -170,7 +170,7 @@ class HammerWatch:
 
     def _questions(self, idle: list[str], window: float, now: float) -> Questions:
         ready = [bypass for bypass in self.bypasses if bypass.can_arm and not bypass.why_not_to_arm]
-        if any(bypass.regulation.closure for bypass in self.bypasses):
+        if any(bypass.regulation.closures for bypass in self.bypasses):
             ready = []
         strokes = {bypass.name: bypass.arming.offered or bypass.arming.armed for bypass in ready}
         steady = not any(self._tracker.moving)

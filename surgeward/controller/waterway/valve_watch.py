@@ -1,6 +1,9 @@
 """Follows what a bypass regulator should be doing, and notices a valve that does not do it."""
 
 from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.config.waterway.control_checks import scan_latency
@@ -32,7 +35,7 @@ class ValveWatch:
         """The opening that the bypass should have, in its own measure."""
         self.witnessed = False
         """The stroke was seen from its start."""
-        self._recent: deque[tuple[float, float, Staircase | None]] = deque()
+        self._recent: deque[tuple[float, float, Sequence[Staircase]]] = deque()
         self._expected: deque[tuple[float, float, float]] = deque()
         self._others: list[Stroke] = []
         self._off_since: tuple[float, float] | None = None
@@ -44,12 +47,11 @@ class ValveWatch:
         self._expected.clear()
 
     def observe(
-        self, vanes: float, position: float, armed: Staircase | None, now: float, *, hold: bool
+        self, vanes: float, position: float, in_plc: Sequence[Staircase], now: float, *, hold: bool
     ) -> tuple[Kind, str] | None:
         """Returns the fault that shows in this scan, if one does."""
         position /= self._per_vanes
-        self._follow(vanes, position, armed, now, hold=hold)
-        self._recognise(vanes + position)
+        self._follow(vanes, position, in_plc, now, hold=hold)
         least, most = self._expect(vanes, now)
         assert self.regulator
         self._at, opening = now, self.regulator.stroke and self.regulator.clock < self._unit.trip_time + 1
@@ -69,11 +71,12 @@ class ValveWatch:
         return (Kind.VALVE_LATE, f"{found}; it is late") if self._late_scans > 1 else None
 
     def _follow(
-        self, vanes: float, position: float, armed: Staircase | None, now: float, *, hold: bool
+        self, vanes: float, position: float, in_plc: Sequence[Staircase], now: float, *, hold: bool
     ) -> None:
-        self._recent.append((now, vanes, armed))
+        self._recent.append((now, vanes, in_plc))
         while now - self._recent[0][0] > self.window + INSTRUMENT_LAG:
             self._recent.popleft()
+        armed: Staircase | None = None
         before = max(opening for _, opening, _ in self._recent)
         ordinary = 1.5 * (now - self._recent[0][0]) / self._unit.load_time
         rejecting, elapsed = before - vanes > ordinary + _NOISE, now - self._at
@@ -84,21 +87,28 @@ class ValveWatch:
             self.witnessed = True
             if rejecting:  # it began before the vanes were seen to move
                 self.regulator.total, elapsed = before, (before - vanes) * self._unit.trip_time
-                armed = next((each for _, _, each in self._recent if each), None)
-                self._others = [fixed_stroke(self._rows, before)]
+                held = dict.fromkeys(each for *_, strokes in self._recent for each in strokes if not hold)
+                armed = next(iter(held), None)
+                self._others = [fixed_stroke(self._rows, before), *(each.stroke(before) for each in held)]
+        elif not (rejecting or hold):
+            self._recognise(vanes + position, self.regulator)
         added = self.regulator.step(elapsed, vanes, rejecting=rejecting, armed=armed, hold=hold)
         if not self.regulator.stroke:
             self._others = []
         self.command = min(added * self._per_vanes, 1.0) if added > _NOISE / 2 else 0.0
 
-    def _recognise(self, total: float) -> None:
-        """Once the two strokes have drawn apart, the valve shows which one the PLC is playing."""
-        regulator = self.regulator
-        if regulator and regulator.stroke and self._others and regulator.clock > self._unit.trip_time:
-            believed, other = (float(each.at(regulator.clock)) for each in (regulator.stroke, *self._others))
-            if abs(believed - other) > 2 * _OFF_BY or believed == 0:
-                nearer = abs(total - other) < min(abs(total - believed), _OFF_BY)
-                regulator.stroke, self._others = self._others[0] if nearer else regulator.stroke, []
+    def _recognise(self, total: float, regulator: Regulator) -> None:
+        """With the vanes at rest, the valve shows which of the possible strokes the PLC is playing."""
+
+        def distance(stroke: Stroke) -> float:
+            most, least = stroke.at(regulator.clock + np.array([-self._allowance, _SKEW])).tolist()
+            return float(max(total - most, least - total, 0.0))
+
+        assert regulator.stroke
+        nearest = min([regulator.stroke, *self._others], key=distance)
+        if distance(nearest) < _NOISE:
+            regulator.stroke = nearest if distance(regulator.stroke) > _MOVED else regulator.stroke
+            self._others = [each for each in self._others if distance(each) < _OFF_BY]
 
     def _expect(self, vanes: float, now: float) -> tuple[float, float]:
         """The least and the most that a sound valve could show. The PLC may have fallen back to its table."""

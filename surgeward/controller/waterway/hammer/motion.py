@@ -1,7 +1,7 @@
 """How the machines will move: what they are doing now, and then a change of load or a trip."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,7 +25,7 @@ class Closure:
     stroke: Stroke
     age: float
     vanes: float
-    """Where they are now."""
+    """Where they are now, or were when the next closure began."""
     over: bool
 
 
@@ -36,7 +36,12 @@ class Regulation:
     available: bool = True
     synchronous: bool = False
     armed: Staircase | None = None
-    closure: Closure | None = None
+    closures: Sequence[Closure] = ()
+    """Those whose waves have not settled, oldest first."""
+
+    @property
+    def closing(self) -> bool:
+        return bool(self.closures) and not self.closures[-1].over
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ class Motion:
     @property
     def lead(self) -> float:
         """How long ago a forecast must start, to have the waves of a closure that is under way."""
-        return max((each.closure.age for each in self.bypasses.values() if each.closure), default=0.0)
+        return max((each.closures[0].age for each in self.bypasses.values() if each.closures), default=0.0)
 
 
 @dataclass(frozen=True)
@@ -127,10 +132,11 @@ class Mover:
         self, name: str, times: Floats, start: float, motion: Motion, scenario: Scenario, worse: float
     ) -> Floats:
         lead, present, course = motion.lead, start, np.full(len(times), start)
-        for bypass, unit in self.regulated.items():
-            if unit == name and (closure := motion.bypasses.get(bypass, Regulation()).closure):
-                present, began = closure.vanes, lead - closure.age
-                course = _towards(start, present, times - began, self._plant.turbines[name].trip_time)
+        regulations = (each for bypass, each in motion.bypasses.items() if self.regulated[bypass] == name)
+        for closure in next(regulations, Regulation()).closures:
+            since = times - lead + closure.age
+            shutting = _towards(present, closure.vanes, since, self._plant.turbines[name].trip_time)
+            present, course = closure.vanes, np.where(since > 0, shutting, course)
         if name in scenario.raised:
             future = _towards(
                 present, scenario.raised[name], times - lead - scenario.raised_at, self.rising_time(name)
@@ -155,16 +161,17 @@ class Mover:
         at_trip: float,
     ) -> Floats:
         """The opening of vanes and bypass together, as `models.stroke.Regulator` would have it."""
-        rows, closure = self._plant.bypasses[name].stroke, state.closure
+        rows = self._plant.bypasses[name].stroke
         assert rows
         if state.synchronous:
             return np.maximum.accumulate(np.maximum(vanes, held))
-        total = vanes
-        if closure:
+        total = np.maximum(vanes, held) if state.closures else vanes
+        for closure in state.closures:
             since = times - lead + closure.age
-            played = np.maximum(vanes, np.where(since > 0, closure.stroke.at(since), held))
-            total = np.where(times > lead, vanes, played) if closure.over else played
-        if math.isfinite(trip_at) and (closure is None or closure.over):
+            total = np.where(since > 0, np.maximum(vanes, closure.stroke.at(since)), total)
+        if not state.closing:
+            total = np.where(times > lead, vanes, total)
+        if math.isfinite(trip_at) and not state.closing:
             armed = state.armed if state.armed and state.armed.low <= at_trip <= state.armed.high else None
             stroke = armed.stroke(at_trip) if armed else fixed_stroke(rows, at_trip)
             total = np.where(times > trip_at, np.maximum(vanes, stroke.at(times - trip_at)), total)

@@ -44,7 +44,7 @@ class Appraisal:
     strokes: Strokes
     """By bypass. One that is not named plays its fixed stroke."""
     excess: float
-    """Over the nearest limit, with the band and with a move of the vanes within the stroke's range."""
+    """Over the nearest limit, with the band and an allowance for waves that a plain trip does not have."""
     water_lost: float
     shape: Shape | None = None
 
@@ -65,8 +65,10 @@ class Planner:
         excess = hammer.excess(
             trials, max(map(self._closing_time, candidates)) + hammer.aftermath(self._members)
         )
-        wander = np.outer(hammer.limits.rings, [sum(map(self._wander, strokes)) for strokes in candidates])
-        worst = (excess + wander).max(axis=0).tolist()
+        allowance = np.outer(
+            hammer.limits.rings, [sum(map(self._allowance, strokes)) for strokes in candidates]
+        )
+        worst = (excess + allowance).max(axis=0).tolist()
         return [
             Appraisal(strokes, each, sum(self.water_lost(strokes).values()))
             for strokes, each in zip(candidates, worst, strict=True)
@@ -159,13 +161,19 @@ class Planner:
         assert limit is not None
         return float(limit - self._state[self._hammer.model.row[inlet], 0] - self._column(name)[2])
 
-    def _wander(self, name: str) -> float:
-        """The wave from a move of the vanes to the edge of the range."""
-        index, model = self._vanes[name], self._hammer.model
-        head = max(model.net_head(self._state, index).item(), 1e-3)
+    def _allowance(self, name: str) -> float:
+        """Two waves that a plain trip does not have.
+
+        One comes from a move of the vanes to the edge of the range. The other comes from a second closure,
+        halfway through the stroke, that hands the flow to a valve which is one deviation from the size drawn.
+        """
+        index, model, plant = self._vanes[name], self._hammer.model, self._hammer.plant
+        head, opening = max(model.net_head(self._state, index).item(), 1e-3), self._loads[index]
         flow_when_open = model.network.machines[index].capacity * math.sqrt(head)
-        admittance = 1 / self._column(name)[0] + self._loads[index] * flow_when_open / (2 * head)
-        return float(self._hammer.plant.bypasses[name].load_band * flow_when_open / admittance)
+        handed_over = plant.predictor.geometry_error * opening / 2
+        jumps = ((plant.bypasses[name].load_band, opening), (handed_over, opening / 2))
+        admittance = 1 / self._column(name)[0]
+        return float(sum(jump / (admittance / flow_when_open + at / (2 * head)) for jump, at in jumps))
 
     def _staircase(self, name: str, rise: float, shape: Shape) -> Staircase:
         """For a head held `rise` above that of still water. Turbines on one penstock share each stair."""
