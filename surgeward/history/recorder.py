@@ -1,28 +1,41 @@
 """Turns each scan's result into rows of history."""
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 from surgeward.config.plant import Plant
 from surgeward.controller.alarms import Alarm
 from surgeward.controller.authority import Mode
 from surgeward.controller.commands import CommandEvent
 from surgeward.controller.forecast import Outlook
-from surgeward.controller.scan import Event, Result
+from surgeward.controller.scan import Controller, Event, Result
+from surgeward.controller.supervisor import Supervisor
 from surgeward.history.clock import WallClock
 from surgeward.history.schema import EventRow, ForecastRow, Row, SampleRow
 from surgeward.signals import Quality, Reading
 
+TREND_INTERVAL = 60.0
+
 
 class Recorder:
-    def __init__(self, plant: Plant, clock: WallClock) -> None:
+    def __init__(
+        self, plant: Plant, clock: WallClock, supervisors: Sequence[Supervisor] | None = None
+    ) -> None:
+        """The supervisors name the trends. If none are given, the plant's are built for that."""
         self._plant, self._clock = plant, clock
+        self._trended = {
+            each.name: [name for name in each.trends if name not in plant.tags]
+            for each in (Controller(plant, 0.0).supervisors if supervisors is None else supervisors)
+        }
+        self._last_trends: dict[str, tuple[float, Quality]] = {}
         self._readings: dict[str, Reading] = {}
         self._outlooks: dict[str, Outlook] = {}
         self._mode: Mode | None = None
 
     def rows(self, result: Result) -> list[Row]:
-        rows: list[Row] = [*self._samples(result), *self._forecasts(result), *map(self.event, result.events)]
+        rows: list[Row] = [*self._samples(result), *self._trends(result), *self._forecasts(result)]
+        rows += map(self.event, result.events)
         if result.mode is not self._mode:
             self._mode = result.mode
             rows.append(self.note(result.at, "mode", result.mode))
@@ -63,8 +76,22 @@ class Recorder:
                 self._readings[name] = reading
                 yield SampleRow(self._clock.microseconds(reading.at), name, reading.value, reading.quality)
 
+    def _trends(self, result: Result) -> Iterator[SampleRow]:
+        """From the first good value on, once a minute; a run of bad ones is stored as its first."""
+        for system, names in self._trended.items():
+            for name in names:
+                at, last = self._last_trends.get(name, (-math.inf, None))
+                if result.at - at < TREND_INTERVAL:
+                    continue
+                value, _, quality = result.statuses[system].estimates[name]
+                if value is None or not math.isfinite(value):
+                    value, quality = None, Quality.BAD
+                if quality is Quality.GOOD or (last and not last is quality is Quality.BAD):
+                    self._last_trends[name] = (result.at, quality)
+                    yield SampleRow(self._clock.microseconds(result.at), name, value, quality)
+
     def _forecasts(self, result: Result) -> Iterator[ForecastRow]:
-        """The extremes of each level and head."""
+        """The extremes of each key variable."""
         for name, status in result.statuses.items():
             outlook = status.outlook
             if outlook is None or outlook is self._outlooks.get(name):

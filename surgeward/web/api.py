@@ -12,8 +12,9 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from surgeward.config.table import nearest
 from surgeward.controller.commands import Action, Progress
 from surgeward.history.clock import iso
-from surgeward.web import views
+from surgeward.web import outlooks, views
 from surgeward.web.access import Access
+from surgeward.web.layout import layout, trends
 from surgeward.web.live import Feed
 from surgeward.web.station import Station
 from surgeward.web.views import Json
@@ -42,7 +43,7 @@ def reading_routes(station: Station) -> APIRouter:
     @router.get("/plant")
     async def plant() -> Json:
         """The site's name, key variables with their limits, and what can be commanded."""
-        return views.layout(station)
+        return layout(station)
 
     @router.get("/status")
     async def status() -> Json:
@@ -58,7 +59,17 @@ def reading_routes(station: Station) -> APIRouter:
     @router.get("/forecasts")
     async def forecasts(trace: Annotated[list[str] | None, Query()] = None) -> Json:
         """The extremes of each case, in SI; and the whole course of each variable named in `trace`."""
-        return views.forecasts(station, trace or ())
+        return outlooks.forecasts(station, trace or ())
+
+    @router.get("/envelopes")
+    async def envelopes(points: Annotated[int, Query(ge=2, le=2000)] = 200) -> Json:
+        """The lowest and highest head along each pipe in each case, at about `points` places or fewer."""
+        return outlooks.envelopes(station, points)
+
+    @router.get("/equipment")
+    async def equipment() -> Json:
+        """How each bypass, pump and air vessel stands, in SI."""
+        return {"equipment": views.equipment(station)}
 
     @router.get("/alarms")
     async def alarms() -> Json:
@@ -67,14 +78,14 @@ def reading_routes(station: Station) -> APIRouter:
 
     @router.get("/history")
     def history(tag: str, start: Moment | None = None, end: Moment | None = None) -> Response:
-        """A tag's samples, by default for the last hour. A time without a zone is UTC."""
+        """A tag's or a trend's samples, by default for the last hour. A time without a zone is UTC."""
         last = _microseconds(end) if end else round(time.time() * 1e6)
         first = _microseconds(start) if start else last - _HOUR
         if first > last:
             raise HTTPException(422, "start is after end")
         rows = station.store.samples(tag, first, last, MAX_POINTS + 1)
-        if not rows and tag not in station.plant.tags:
-            raise HTTPException(404, f"no tag `{tag[:200]}`; {nearest(tag, station.plant.tags)}")
+        if not rows and tag not in (known := [*station.plant.tags, *trends(station)]):
+            raise HTTPException(404, f"no tag `{tag[:200]}`; {nearest(tag, known)}")
         if len(rows) > MAX_POINTS:
             raise HTTPException(
                 422, f"that is over {MAX_POINTS:,} points; ask for up to {iso(rows[-2][0])} first"
@@ -114,7 +125,7 @@ def command_routes(station: Station, access: Access) -> APIRouter:
         event = await station.command(given.action, given.target, given.value, access.user(request) or "")
         if event.progress is not Progress.CONFIRMED:
             response.status_code = 409 if event.progress.final else 202
-        return views.command(station, event) | {"preview": views.preview(station, event)}
+        return views.command(station, event) | {"preview": outlooks.preview(station, event)}
 
     return router
 

@@ -2,17 +2,19 @@
 
 import asyncio
 import json
+from collections.abc import Callable
 from contextlib import suppress
 
 from fastapi import WebSocket, WebSocketDisconnect
 
 from surgeward.controller.scan import Result
-from surgeward.web import views
+from surgeward.web import outlooks, views
 from surgeward.web.station import Station
 
 INTERVAL = 0.2
 MAX_CLIENTS = 100
 _PATIENCE = 5.0  # s for which a browser may leave a message unread
+_ENVELOPE_INTERVAL, _ENVELOPE_POINTS = 1.0, 40
 
 
 class Feed:
@@ -23,6 +25,7 @@ class Feed:
         self._key = {name for name, variable in station.plant.variables.items() if variable.key}
         self._clients = 0
         self._encoded: tuple[Result | None, dict[str, str]] = (None, {})
+        self._kept: dict[str, tuple[object, str]] = {}
 
     async def serve(self, socket: WebSocket) -> None:
         if self._clients >= MAX_CLIENTS:
@@ -57,10 +60,37 @@ class Feed:
                 "status": views.status(station),
                 "tags": views.tags(station),
                 "estimates": views.estimates(station),
-                "forecasts": views.forecasts(station, self._key),
                 "permissives": views.permissives(station),
+                "equipment": views.equipment(station),
                 "alarms": views.alarms(station),
                 "commands": [views.command(station, event) for event in station.commands.values()],
             }
-            self._encoded = (station.result, {name: json.dumps(view) for name, view in sections.items()})
+            encoded = {name: _encode(view) for name, view in sections.items()}
+            self._encoded = (station.result, encoded | self._forecast_sections())
         return self._encoded[1]
+
+    def _forecast_sections(self) -> dict[str, str]:
+        """These are large and the scan shares this thread, so they are encoded only when they are new."""
+        station, now = self._station, self._station.result.at
+        statuses = station.result.statuses.values()
+        made = [each.outlook.at for each in statuses if each.outlook] or [now]
+        trust = [(each.outlook is None, each.doubt) for each in statuses]
+        return {
+            "forecasts": self._keep(
+                "forecasts", (made, trust), lambda: outlooks.forecasts(station, self._key, brief=True)
+            ),
+            "envelopes": self._keep(
+                "envelopes",
+                (now // _ENVELOPE_INTERVAL, trust),
+                lambda: outlooks.envelopes(station, _ENVELOPE_POINTS),
+            ),
+        }
+
+    def _keep(self, section: str, version: object, view: Callable[[], views.Json]) -> str:
+        if section not in self._kept or self._kept[section][0] != version:
+            self._kept[section] = (version, _encode(view()))
+        return self._kept[section][1]
+
+
+def _encode(view: object) -> str:
+    return json.dumps(view, separators=(",", ":"))

@@ -1,10 +1,19 @@
 // Builds the page from the plant's description, and keeps it in step with the service.
 
+import { BypassCard } from "./bypass.js";
 import { ChartCard } from "./chart.js";
 import { byId, clock, getJson, seconds, setText } from "./common.js";
+import { EnvelopeCard, runsOf } from "./envelope.js";
 import { showAlarms, showCommands, showTags } from "./lists.js";
 import { LoadCard } from "./load.js";
+import { Losses } from "./losses.js";
+import { MarginsTable } from "./margins.js";
+import { PumpCard } from "./pump.js";
 import { buildSimulatorCard } from "./simulator.js";
+import { VesselCard } from "./vessel.js";
+import { componentOf } from "./wording.js";
+
+const EQUIPMENT_CARDS = { bypass: BypassCard, pump: PumpCard, vessel: VesselCard };
 
 const plant = await getJson("/api/plant");
 const state = {};
@@ -14,12 +23,23 @@ let watchdog;
 document.title = `${plant.name} · Surgeward`;
 byId("site").textContent = plant.name;
 byId("simulated").hidden = !plant.simulated;
-const charts = plant.charts.map((chart, index) => new ChartCard(byId("charts"), chart, index ? 200 : 380));
+const crowded = plant.equipment.length > 0;
+const charts = plant.charts.map((chart, index) =>
+  index ? new ChartCard(byId("more-charts"), chart, 200) : new ChartCard(byId("charts"), chart, crowded ? 290 : 380),
+);
 const loads = plant.setpoints.map((setpoint) => {
-  const component = setpoint.variable.split(".")[0];
-  const stop = plant.stops.find((name) => name.split(".")[0] === component);
+  const stop = plant.stops.find((name) => componentOf(name) === componentOf(setpoint.variable));
   return new LoadCard(byId("loads"), setpoint, stop, (preview) => charts.forEach((each) => each.showRefused(preview)));
 });
+const equipment = plant.equipment
+  .filter(({ kind }) => kind in EQUIPMENT_CARDS)
+  .map((each) => new EQUIPMENT_CARDS[each.kind](plant, each));
+const envelopes = runsOf(plant.pipes).map((run) => new EnvelopeCard(byId("envelopes"), run, plant.water));
+const losses = new Losses(plant);
+const cards = [...charts, ...loads, ...equipment, ...envelopes, new MarginsTable(plant.margins), losses];
+byId("reserves").hidden = !plant.margins.length && !plant.pipes.length;
+// An upset is to be watched on the first chart, so its button must be in sight with it.
+if (crowded && loads.length) byId("charts").after(byId("simulator"));
 if (plant.simulated) await buildSimulatorCard(plant).catch(console.warn);
 
 byId("sign-out").onclick = async () => {
@@ -46,9 +66,9 @@ function render() {
   setText(byId("mode"), (byId("mode").dataset.mode = status.mode));
   setText(byId("mode-reason"), status.reason);
   showAlarms(state.alarms, Boolean(user));
-  showTags(state.tags);
+  showTags(state.tags, plant.tags);
   showCommands(state.commands);
-  for (const card of [...charts, ...loads]) card.update(state, Boolean(user));
+  for (const card of cards) card.update(state, Boolean(user));
 }
 
 function connect() {
@@ -83,7 +103,7 @@ function connect() {
 async function catchUp(now) {
   if (JSON.stringify(await getJson("/api/plant")) !== JSON.stringify(plant)) location.reload();
   await refreshUser();
-  await Promise.all(charts.map((chart) => chart.loadPast(now)));
+  await Promise.all([...charts, losses].map((card) => card.loadPast(now)));
 }
 
 connect();

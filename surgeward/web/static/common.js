@@ -2,9 +2,10 @@
 
 export const byId = (id) => document.getElementById(id);
 export const seconds = (iso) => Date.parse(iso) / 1000;
-export const clock = (time) => new Date(time * 1000).toLocaleTimeString([], { hourCycle: "h23" });
+export const clock = (time, form) => new Date(time * 1000).toLocaleTimeString([], { hourCycle: "h23", ...form });
 export const prettyUnit = (unit) => (unit ?? "").replace("^3", "³").replace("^2", "²");
 export const sentence = (text) => (text ? text.replace(/(?<![.?])$/, ".") : "");
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 export function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });
@@ -20,6 +21,11 @@ export function instantiate(templateId, parent) {
 
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
+}
+
+/** Of a bar within its gauge. */
+export function setWidth(bar, share) {
+  bar.style.width = `${100 * Math.max(0, Math.min(share ?? 0, 1))}%`;
 }
 
 /** Keeps one child per item, reusing them so that a click or the focus survives an update. */

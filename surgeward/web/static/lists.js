@@ -27,13 +27,25 @@ export function showAlarms(alarms, signedIn) {
   });
 }
 
-export function showTags(tags) {
+/** A stroke's buffer is for the PLC to read, so it is folded away, and its heading says if all is not well. */
+export function showTags(tags, layout) {
+  const withRole = (...roles) => roles.flatMap((role) => Object.entries(tags).filter(([n]) => layout[n]?.role === role));
+  const buffer = withRole("buffer");
+  const faulty = buffer.filter(([, { quality }]) => quality !== "good").length;
+  fillTags(byId("tags"), withRole("instrument", "state", "output"));
+  fillTags(byId("buffer-tags"), buffer);
+  byId("buffer").hidden = !buffer.length;
+  byId("buffer-title").classList.toggle("faulty", faulty > 0);
+  setText(byId("buffer-title"), `Stroke buffer: ${buffer.length} tags, ${faulty ? `${faulty} not good` : "all good"}`);
+}
+
+function fillTags(table, entries) {
   const create = ([name]) => {
     const row = element("tr");
     row.append(element("td", name), element("td"), element("td"), element("td"));
     return row;
   };
-  reconcile(byId("tags"), Object.entries(tags), ([name]) => name, create, (row, [, tag]) => {
+  reconcile(table, entries, ([name]) => name, create, (row, [, tag]) => {
     const { value, unit, quality, reason } = tag;
     const [, valueCell, unitCell, qualityCell] = row.children;
     row.dataset.quality = quality;
@@ -52,5 +64,6 @@ export function showCommands(commands) {
 }
 
 function precise(value) {
+  if (Math.abs(value) >= 1e5) return value.toFixed(0);
   return value !== 0 && Math.abs(value) < 0.001 ? value.toExponential(2) : value.toFixed(Math.abs(value) < 1 ? 3 : 2);
 }

@@ -1,86 +1,92 @@
-// The drawing of one variable: its past, and each future with its band, against the limits.
+// The drawing of one variable: its past, and each future with its band, against the limits. It takes SI.
 
+import { annotate, colour, createPlot, edge, horizontalAxis, line, steadyRange, verticalAxis } from "./canvas.js";
 import { clock } from "./common.js";
+import { fixed, quantityOf } from "./wording.js";
 
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const FUTURES = [
   { name: "trip", dash: [7, 5] },
   { name: "refused", dash: [2, 4] },
   { name: "hold", dash: [] },
 ];
+const LEAST_SPAN = { m: 1, bar: 0.2 }; // so that noise does not fill the plot
 
 export class Plot {
-  constructor(container, chart, height) {
-    this.chart = chart;
-    this.now = 0;
-    const line = (name, more) => ({ stroke: colour(name), width: 2, points: { show: false }, ...more });
-    const edge = () => ({ stroke: "transparent", points: { show: false } });
-    const axis = { stroke: colour("quiet"), grid: { stroke: "#dfe2e5", width: 1 }, ticks: { show: false } };
-    const options = {
-      width: container.clientWidth,
-      height,
-      pxAlign: false,
-      legend: { show: false },
-      cursor: { show: false },
-      padding: [8, 8, 0, 0],
+  constructor(container, chart, unit, height) {
+    Object.assign(this, { chart, unit, now: 0, range: [0, 1], offScale: null });
+    const floor = quantityOf(chart.variable) === "spill" ? 0 : -Infinity;
+    this.rangeFor = steadyRange(LEAST_SPAN[unit.name] ?? 1, floor);
+    const futures = FUTURES.flatMap(({ name, dash }) => [edge(), edge(), line(name, { dash })]);
+    this.plot = createPlot(container, height, {
       scales: {
-        x: { range: () => [this.now - chart.period, this.now + 1.5 * chart.period] },
-        y: { range: (_, least, most) => this.verticalRange(least, most) },
+        x: { range: () => [this.now - chart.past, this.now + chart.ahead] },
+        y: { range: () => this.range },
       },
-      axes: [
-        { ...axis, size: 28, space: 90, values: (_, times) => times.map(clock) },
-        { ...axis, size: 68, values: (_, ticks) => ticks.map((tick) => `${+tick.toFixed(3)} ${chart.unit}`) },
-      ],
-      series: [{}, ...FUTURES.flatMap(({ name, dash }) => [edge(), edge(), line(name, { dash })]), line("measured")],
+      axes: [horizontalAxis(timeLabel), verticalAxis((tick) => `${tick} ${unit.name}`)],
+      series: [{}, ...futures, line("fails", { width: 1.5 }), line("measured")],
       bands: FUTURES.map(({ name }, index) => ({ series: [3 * index + 1, 3 * index + 2], fill: `${colour(name)}30` })),
-      hooks: { draw: [(plot) => this.drawMarks(plot)] },
-    };
-    this.plot = new uPlot(options, options.series.map(() => []), container);
-    new ResizeObserver(() => this.plot.setSize({ width: container.clientWidth, height })).observe(container);
+      hooks: { draw: [(plot) => annotate(plot, (pen) => this.drawMarks(plot, pen))] },
+    });
   }
 
-  /** `past` is [times, values], and each future is a course with its `at`, or undefined. */
-  draw(now, past, futures) {
+  /**
+   * `past` is [times, values], and each future is a course with its `at`, or undefined.
+   * A failed bypass can swing ten times as far as the rest, so `fails` sets the scale only if `whole`.
+   */
+  draw(now, [times, values], futures, whole) {
     this.now = now;
+    const shown = (value) => (value == null ? null : value / this.unit.size);
     const tables = FUTURES.map(({ name }) => {
       if (!futures[name]) return [[], [], [], []];
       const { at, trace: { time, best, band }, min_band: [least], max_band: [, most] } = futures[name];
       // In a narrow shaft, doubt about timing is many metres wide, but no member goes beyond its extremes.
-      const edge = (sign) => best.map((value, index) => Math.max(least, Math.min(value + sign * band[index], most)));
-      return [time.map((after) => at + after), edge(1), edge(-1), best];
+      const side = (sign) => best.map((value, index) => Math.max(least, Math.min(value + sign * band[index], most)));
+      return [time.map((after) => at + after), ...[side(1), side(-1), best].map((each) => each.map(shown))];
     });
-    const joined = uPlot.join([...tables, past]);
-    this.plot.setData(joined);
+    const past = [times, values.map(shown)];
+    const { fails } = futures;
+    const failure = fails ? [fails.trace.time.map((after) => fails.at + after), fails.trace.best.map(shown)] : [[], []];
+    const scaled = [...tables, past, ...(whole ? [failure] : [])].flatMap(([, ...series]) => series.flatMap(extremes));
+    this.range = this.rangeFor([...scaled, shown(this.chart.low), shown(this.chart.high)]);
+    this.plot.setData(uPlot.join([...tables, this.withinScale(failure, fails), past]));
   }
 
-  /** Steps of whole metres keep the scale still while the curves move. */
-  verticalRange(least, most) {
-    const known = [least, most, this.chart.low, this.chart.high].filter((value) => value != null);
-    if (!known.length) return [0, 1];
-    return [Math.floor(Math.min(...known) - 0.5), Math.ceil(Math.max(...known) + 0.5)];
+  /** Up to where it first leaves the scale: the rest would only hatch the plot. */
+  withinScale([times, values], course) {
+    const [low, high] = this.range;
+    const exit = values.findIndex((value) => value < low || value > high);
+    const above = values[exit] > high;
+    this.offScale = exit < 0 ? null : { time: times[exit], above, peak: above ? course.max : course.min };
+    return exit < 0 ? [times, values] : [times.slice(0, exit + 1), values.slice(0, exit + 1)];
   }
 
-  drawMarks(plot) {
-    const { ctx, bbox } = plot;
-    const scale = devicePixelRatio;
-    const mark = (text, ink, [x0, y0], [x1, y1], [x, y]) => {
-      Object.assign(ctx, { strokeStyle: colour(ink), fillStyle: colour(ink), lineWidth: scale, textAlign: "left" });
-      Object.assign(ctx, { font: `${12 * scale}px system-ui, sans-serif`, textBaseline: "alphabetic" });
-      ctx.setLineDash([]);
-      ctx.beginPath();
-      ctx.moveTo(x0, y0);
-      ctx.lineTo(x1, y1);
-      ctx.stroke();
-      ctx.fillText(text, x + 5 * scale, y - 4 * scale);
-    };
-    ctx.save();
+  drawMarks(plot, { rule, text, lineHeight }) {
+    const { left, top, width, height } = plot.bbox;
+    const { unit, offScale } = this;
+    const now = plot.valToPos(this.now, "x", true);
+    rule("quiet", [now, top], [now, top + height]);
+    text("quiet", "now", [now, top + height]);
     for (const [name, limit] of [["Lower limit", this.chart.low], ["Upper limit", this.chart.high]]) {
       if (limit == null) continue;
-      const y = plot.valToPos(limit, "y", true);
-      mark(`${name} ${limit} ${this.chart.unit}`, "high", [bbox.left, y], [bbox.left + bbox.width, y], [bbox.left, y]);
+      const y = plot.valToPos(limit / unit.size, "y", true);
+      rule("high", [left, y], [left + width, y]);
+      const label = `${name} ${+(limit / unit.size).toFixed(4)} ${unit.name}`;
+      text("high", label, [left, y - top < lineHeight / 2 ? y + lineHeight : y]);
     }
-    const x = plot.valToPos(this.now, "x", true);
-    mark("now", "quiet", [x, bbox.top], [x, bbox.top + bbox.height], [x, bbox.top + bbox.height]);
-    ctx.restore();
+    if (offScale) {
+      const label = `${offScale.above ? "↑" : "↓"} ${fixed(offScale.peak / unit.size, 1)} ${unit.name}`;
+      const x = Math.min(plot.valToPos(offScale.time, "x", true), left + width - 5 * lineHeight);
+      text("quiet", label, [x, offScale.above ? top + lineHeight / 2 : top + height - lineHeight]);
+    }
   }
+}
+
+function timeLabel(time, step) {
+  return step >= 60 ? clock(time, { hour: "2-digit", minute: "2-digit" }) : clock(time);
+}
+
+function extremes(values) {
+  let [least, most] = [Infinity, -Infinity];
+  for (const value of values) if (value != null) [least, most] = [Math.min(least, value), Math.max(most, value)];
+  return [least, most];
 }

@@ -1,24 +1,68 @@
 // The demo's handles on the simulated plant. They go to the simulator, not through the command gate.
 
-import { byId, element, getJson, post } from "./common.js";
+import { byId, clock, element, getJson, post } from "./common.js";
+import { componentOf, quantityOf } from "./wording.js";
 
 export async function buildSimulatorCard(plant) {
-  const { truth, faults } = await getJson("/api/simulator");
-  const act = async (action, target) => {
-    byId("simulator-error").textContent = (await post("/api/simulator", { action, target })).detail ?? "";
+  const { truth, faults, upsets } = await getJson("/api/simulator");
+  const act = async (request, caption) => {
+    const { detail } = await post("/api/simulator", request);
+    byId("simulator-error").textContent = detail ?? "";
+    byId("simulator-done").textContent = !detail && caption ? `${clock(Date.now() / 1000)} ${caption}: done.` : "";
   };
-  byId("simulator-trip").onclick = () => act("trip");
+
+  const count = (quantity) => Object.keys(truth).filter((name) => quantityOf(name) === quantity).length;
+  const machines = { units: count("tripped"), pumps: count("running") };
+  const trips = machines.units || machines.pumps ? [{ action: "trip", caption: tripCaption(machines) }] : [];
+  for (const { caption, ...request } of [...trips, ...upsets]) {
+    const button = element("button", caption);
+    button.onclick = () => act(request, caption);
+    byId("simulator-upsets").append(button);
+  }
+  byId("simulator-hint").textContent = hint(plant, machines);
 
   const local = byId("simulator-local");
   local.checked = !truth["control.remote"];
-  local.onchange = () => act(local.checked ? "local" : "remote");
+  local.onchange = () => act({ action: local.checked ? "local" : "remote" });
 
-  for (const { tag } of plant.charts.flatMap((chart) => chart.instruments)) {
+  for (const tag of breakable(plant)) {
     const box = Object.assign(element("input"), { type: "checkbox", checked: faults[tag] !== "none" });
-    box.onchange = () => act(box.checked ? "fail" : "repair", tag);
+    box.onchange = () => act({ action: box.checked ? "fail" : "repair", target: tag });
     const label = element("label");
     label.append(box, ` Break ${tag}`);
     byId("simulator-faults").append(label);
   }
   byId("simulator").hidden = false;
+}
+
+function tripCaption({ units, pumps }) {
+  const trip = units > 1 ? "Trip every unit" : "Trip the unit";
+  return !pumps ? trip : units ? `${trip} and cut the power` : "Cut the power";
+}
+
+/** The instruments behind the charts and the equipment's cards. */
+function breakable({ charts, equipment, tags }) {
+  const ofEquipment = ({ role, variable }) =>
+    role === "instrument" && variable && equipment.some(({ name }) => name === componentOf(variable));
+  const charted = charts.flatMap((chart) => chart.instruments).map(({ tag }) => tag);
+  return new Set([...charted, ...Object.keys(tags).filter((tag) => ofEquipment(tags[tag]))]);
+}
+
+function hint({ equipment, setpoints, charts }, { units, pumps }) {
+  const has = (kind) => equipment.some((each) => each.kind === kind);
+  if (has("bypass")) {
+    return `Try it: trip the unit, and see the bypass hold the head under its limit. Or make the bypass stick and
+      shed load: it is locked out, and the load is run back.`;
+  }
+  if (has("vessel")) {
+    return `Try it: cut the power, and see the vessel feed the main as forecast. Or lose some air, and see the
+      compressor make it good. A start is held while the charge is unsafe.`;
+  }
+  if (pumps) return "Try it: cut the power, and compare what follows with the forecast.";
+  if (!units) return "";
+  const levels = charts.filter(({ variable }) => quantityOf(variable) === "level");
+  if (levels.some(({ low }) => low != null) && setpoints.some(({ writable }) => writable)) {
+    return "Try it: trip the unit. The level rises, turns and falls. As it passes its normal height, ask for full load.";
+  }
+  return "Try it: note the dashed forecast of a trip, then trip the unit and see the plant follow it.";
 }
