@@ -5,11 +5,13 @@ import socket
 from datetime import UTC, datetime, timedelta
 
 import httpx
+import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
+from surgeward.web.outlooks import outline
 from tests.support.processes import TOKEN, Processes, eventually
 
 BEARER = {"authorization": f"Bearer {TOKEN}"}
@@ -131,3 +133,24 @@ def test_websocket_sends_everything_first_and_then_only_changes(demo):
     assert ("tags" in second, "alarms" in second) == (True, False)
     with pytest.raises(InvalidStatus):
         connect(url, origin="http://localhost:1", proxy=None)
+
+
+def test_plant_without_water_hammer_has_no_equipment_and_no_envelopes(demo):
+    assert demo.get("/api/equipment") == {"equipment": {}}
+    assert demo.get("/api/envelopes") == {"at": None, "envelopes": {}}
+    assert demo.http.get("/api/envelopes", params={"points": 1}).status_code == 422
+
+
+def test_history_serves_a_trend_and_suggests_its_name(demo):
+    points = eventually(lambda: demo.get("/api/history", tag="tunnel.friction_factor")["points"])
+    assert points[0][1:] == [pytest.approx(1, abs=0.3), "good"]
+    assert demo.get("/api/history", tag="tunnel.loss", end="2000-01-01T00:00:00Z") == {"points": []}
+    assert "tunnel.friction_factor" in demo.http.get("/api/history?tag=tunnel.frictionfactor").text
+
+
+@pytest.mark.parametrize("length", [3, 161, 601, 5000])
+def test_live_trace_is_short_but_keeps_its_ends_and_peaks(length):
+    values = np.random.default_rng(length).normal(size=length)
+    rows = outline(values)
+    assert len(rows) <= 162
+    assert {0, length - 1, values.argmin(), values.argmax()} <= set(rows)

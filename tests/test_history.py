@@ -19,8 +19,10 @@ from surgeward.history.influx import Forwarder
 from surgeward.history.recorder import Recorder
 from surgeward.history.schema import EventRow, SampleRow
 from surgeward.history.store import Store
+from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
 from tests.support.influx import Influx
+from tests.support.plants import example
 
 NOW = round(time.time()) * 10**6
 
@@ -244,3 +246,30 @@ def test_version_2_api_with_token_retry_after_and_split_batches(history, influx,
 def test_missing_secret_is_named(history):
     with pytest.raises(InputError, match="NO_SUCH_TOKEN is not set"):
         forwarder(history, "http://127.0.0.1:1", org="a", bucket="b", token_env="NO_SUCH_TOKEN")
+
+
+def recorded(loop, recorder, name, seconds):
+    rows = []
+    for _ in range(round(seconds / loop.plant.scan)):
+        loop.tick()
+        rows += [row for row in recorder.rows(loop.result) if isinstance(row, SampleRow) and row.tag == name]
+    return rows
+
+
+def test_trend_is_recorded_from_its_first_good_value_and_then_once_a_minute():
+    loop = ClosedLoop(example(('"100 ms"', '"1 s"'), ('watchdog = "3 s"', 'watchdog = "10 s"')))
+    recorder = Recorder(loop.plant, WallClock())
+    rows = recorded(loop, recorder, "tunnel.friction_factor", 150)
+    assert [row.quality for row in rows] == ["good"] * 3
+    assert rows[1].time - rows[0].time == pytest.approx(60e6, abs=1e6)
+
+    loop.cut = set(loop.plant.devices)
+    qualities = [row.quality for row in recorded(loop, recorder, "tunnel.friction_factor", 300)]
+    assert qualities
+    assert ("good" in qualities, qualities.count("bad") <= 1) == (False, True)
+
+
+def test_tag_takes_the_place_of_a_trend_of_the_same_name():
+    loop = ClosedLoop(example(("tags.lake_level", 'tags."tunnel.loss"')))
+    rows = recorded(loop, Recorder(loop.plant, WallClock(), loop.controller.supervisors), "tunnel.loss", 8)
+    assert [row.value for row in rows] == [pytest.approx(87.5, abs=0.2)] * 80

@@ -5,9 +5,10 @@ import signal
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from websockets.sync.client import connect
 
 from tests.support.peers import program
-from tests.support.processes import QUICK, eventually, plant_file
+from tests.support.processes import QUICK, TOKEN, eventually, plant_file
 
 expect.set_options(timeout=30_000)
 COUNT_PIXELS = """([red, green, blue]) => {
@@ -88,3 +89,93 @@ def test_bad_data_alarm_sign_out_and_a_lost_server_all_show(page, processes, tmp
     expect(page.locator("#lost")).to_be_visible()
     demo.popen.send_signal(signal.SIGCONT)
     expect(page.locator("#lost")).to_be_hidden()
+
+
+def open_demo(page, processes, plant):
+    demo = processes.service("demo", plant)
+    page.goto(f"{demo.address}/sign-in?token={TOKEN}")
+    return demo
+
+
+def part(page, card, name):
+    return page.locator(f".{card} [data-part={name}]").first
+
+
+def assert_fits_a_phone(page):
+    page.set_viewport_size({"width": 380, "height": 800})
+    eventually(lambda: page.evaluate("document.documentElement.scrollWidth <= innerWidth"), timeout=10)
+
+
+def test_bypass_is_shown_armed_and_is_locked_out_and_changed_in_mode_from_its_card(page, processes):
+    demo = open_demo(page, processes, "penstock")
+    expect(part(page, "bypass", "state")).to_have_text("Armed")
+    expect(part(page, "bypass", "lost")).to_have_text(re.compile(r"\d+\.\d m³"))
+    expect(part(page, "chart", "trip_bypass_fails-note")).to_contain_text("past the limit")
+    expect(part(page, "envelope", "highest")).to_have_text(re.compile(r"1\d\.\d\d bar"))
+    expect(page.locator(".load")).to_have_count(1)
+    expect(page.locator("#tags")).not_to_contain_text("stroke_")
+    expect(page.locator("#buffer-title")).to_contain_text("all good")
+
+    plant = demo.get("/api/plant")
+    assert [each["variable"] for each in plant["setpoints"]] == ["unit.opening"]
+    assert {each["variable"] for each in plant["switches"]} == {"bypass.synchronous", "bypass.lockout"}
+    envelopes = eventually(lambda: demo.get("/api/envelopes", points=5)["envelopes"])
+    trip, failure = (envelopes[case]["penstock"] for case in ("trip", "trip_bypass_fails"))
+    assert (trip["distance"][0], trip["distance"][-1], len(trip["distance"]) <= 9) == (0, 900, True)
+    assert max(trip["highest"]) < 144 < max(failure["highest"])
+    with connect(demo.address.replace("http", "ws") + "/api/live", proxy=None) as live:
+        assert len(live.recv()) < 30_000
+
+    press(page, "Change to synchronous", "Cancel", "Lock out", "Confirm")
+    expect(part(page, "bypass", "state")).to_contain_text("Unavailable")
+    assert demo.get("/api/equipment")["equipment"]["bypass"]["synchronous"] is False
+    press(page, "Clear the lockout", "Confirm")
+    expect(part(page, "bypass", "answer")).to_contain_text("Clear the lockout – Confirmed.")
+    press(page, "Change to synchronous", "Confirm")
+    expect(part(page, "bypass", "state")).to_have_text("Synchronous")
+    press(page, "Make bypass stick")
+    expect(page.locator("#simulator-done")).to_contain_text("Make bypass stick: done")
+    assert_fits_a_phone(page)
+
+
+def test_pump_is_stopped_from_its_card_and_a_start_without_a_forecast_is_refused(page, processes):
+    open_demo(page, processes, "pump-main")
+    expect(part(page, "pump", "state")).to_have_text("Running")
+    expect(part(page, "vessel", "range")).to_have_text(re.compile(r"Safe from [\d.]+ m³ to [\d.]+ m³"))
+    expect(part(page, "chart", "trip-title")).to_have_text("If the power failed now")
+    lowest = page.locator(".chart", has_text="main.lowest_pressure")
+    expect(lowest.locator("[data-part=now]")).to_have_text(re.compile(r"1\.\d\d bar"))
+    expect(page.get_by_role("button", name="Cut the power")).to_be_visible()
+    expect(page.locator(".load")).to_have_count(0)
+
+    for tag in ("vessel_level", "vessel_pressure", "pump_flow"):
+        page.get_by_label(f"Break {tag}").check()
+    expect(part(page, "vessel", "charge")).to_have_text("No data")
+    press(page, "Stop", "Confirm")
+    expect(part(page, "pump", "state")).to_contain_text("Start held")
+    press(page, "Start", "Confirm")
+    expect(part(page, "pump", "answer")).to_contain_text(re.compile("Refused: .*restart delay"))
+    assert_fits_a_phone(page)
+
+
+def test_throttled_tank_with_a_weir_shows_its_margins_and_the_trend_of_its_loss(page, processes, tmp_path):
+    tank = """top = 98.0
+throttle = { loss_in = 2, loss_out = 2, flow = 81.7 }
+weir = { crest = 90, width = 10 }
+outlet = { crown = 74, diameter = 5 }"""
+    demo = open_demo(page, processes, plant_file(tmp_path, *QUICK, ("top = 98.0", tank)))
+    for quantity, figures in {
+        "volume": r"\d+ m³\d+ m³",
+        "room": r"\d+ m³\d+ m³",
+        "spill": r"0\.00 m³/s[1-9]\d*\.\d\d m³/s.*a trip",
+        "air_margin": r"\d\.\d\d m-?\d\.\d\d m.*≥ 0\.00 m",
+        "thoma_margin": r"\d\.\d\d ×",
+    }.items():
+        expect(page.locator(f'[data-variable="shaft.{quantity}"]')).to_contain_text(re.compile(figures))
+    expect(part(page, "loss", "loss")).to_have_text(re.compile(r"1\.\d\d m, against the file's 1\.\d\d m"))
+    expect(page.locator(".envelope")).to_be_hidden()
+    eventually(lambda: demo.get("/api/history", tag="tunnel.friction_factor")["points"])
+    with page.expect_response(re.compile("friction_factor")) as reply:
+        page.get_by_label("Trend of the last").select_option("week")
+    assert reply.value.json()["points"]
+    assert_fits_a_phone(page)

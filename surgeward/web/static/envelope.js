@@ -61,8 +61,10 @@ export class EnvelopeCard {
     this.envelopes = envelopes;
     const { parts } = this;
     const trip = envelopes.trip?.[this.pipes[0].name];
-    if (trip) this.root.hidden = false; // a plant without water hammer never has one
-    setText(parts.doubt, !trip ? "No forecast." : trip.reason ? sentence(`Uncertain: ${trip.reason}`) : "");
+    if (trip) this.profiles = envelopes.trip; // the pipes stay in view when the forecast is lost
+    if (!this.profiles) return; // a plant without water hammer never has one
+    this.root.hidden = false;
+    setText(parts.trust, !trip ? "No forecast." : trip.reason ? sentence(`Uncertain: ${trip.reason}`) : "");
     parts["hold-key"].hidden = !envelopes.hold?.[this.pipes[0].name];
     parts["fails-key"].hidden = !envelopes.trip_bypass_fails?.[this.pipes[0].name];
     this.showExtremes();
@@ -97,9 +99,9 @@ export class EnvelopeCard {
   draw() {
     const { specific_weight: weight, vapour_head: vapour } = this.water;
     const sides = (name, shown = true) =>
-      ["highest", "lowest"].map((key) => this.along(name, (each) => (shown ? each[key] : null)));
+      ["highest", "lowest"].map((key) => this.along(this.envelopes[name], (each) => (shown ? each[key] : null)));
     const above = (headOf) =>
-      this.along("trip", ({ elevation }, pipe) => headOf(pipe) != null && elevation?.map((at) => at + headOf(pipe)));
+      this.along(this.profiles, (each, pipe) => headOf(pipe) != null && each.elevation?.map((at) => at + headOf(pipe)));
     const limit = (key) => above((pipe) => (pipe[key] == null ? null : pipe[key] / weight));
     const tables = [
       ...sides("trip"),
@@ -115,10 +117,10 @@ export class EnvelopeCard {
   }
 
   /** [distances, heads] over the whole run, with a gap for each pipe of which `pick` gives none. */
-  along(name, pick) {
+  along(envelopes, pick) {
     const [distances, heads] = [[], []];
     for (const pipe of this.pipes) {
-      const envelope = this.envelopes[name]?.[pipe.name];
+      const envelope = envelopes?.[pipe.name];
       const values = envelope && pick(envelope, pipe);
       // Pipes meet at one distance, but each point of a series needs its own.
       const places = values ? envelope.distance.map((at) => Math.max(at, 1e-3)) : [pipe.length / 2];
