@@ -1,5 +1,6 @@
 """The flows of machines that depend on their head, within one step of the rigid-column solver."""
 
+import math
 from typing import NamedTuple
 
 from surgeward.models.jit import Floats, inlined, solve_in_place
@@ -7,6 +8,8 @@ from surgeward.models.layout import NOWHERE, Layout, throttle_slope
 from surgeward.models.network import Governor
 
 SET_FLOW, SET_OPENING, SET_POWER, SET_SPEED, SET_HEAD = map(int, Governor)
+_LEAST_SLOPE = 0.05
+_PATIENCE = 30  # iterations, after which a step that does not shrink is a cycle about a kink
 
 
 class Work(NamedTuple):
@@ -35,10 +38,11 @@ def machine_law(
     rated_flow, rated_head = net.rated_flow[machine], net.rated_head[machine]
     if net.governor[machine] == SET_SPEED:
         droop = (net.shutoff_head[machine] - rated_head) / rated_flow**2
-        shortfall = droop * flow * abs(flow) - net.shutoff_head[machine] * load**2 - net_head
-        if shortfall > flow * rated_head / rated_flow:  # the check valve is shut
+        spare_head, trickle = net.shutoff_head[machine] * load**2 + net_head, 1e-9 * rated_flow
+        if flow < (trickle if spare_head <= 0.0 else -trickle):  # the check valve is shut
             return flow, 1.0, 0.0, 0.0
-        return shortfall, droop * (2.0 * abs(flow) + 1e-3 * rated_flow), -1.0, 0.0
+        chord = abs(flow) + math.sqrt(abs(spare_head) / droop)  # the tangent is flat at no flow
+        return droop * flow * abs(flow) - spare_head, droop * (chord + trickle), -1.0, 0.0
     if net.governor[machine] == SET_FLOW or load <= 0.0:
         return flow - load * rated_flow, 1.0, 0.0, 0.0
     opening = load
@@ -62,8 +66,8 @@ def governed_flows(net: Layout, work: Work, state: Floats, m: int, elapsed: floa
 
     A closing gate on a penstock is stiff, so the flow's rate of change is a backward difference.
     """
-    machines = len(net.governor)
-    for _ in range(60):
+    machines, reach, last_largest = len(net.governor), 1.0, math.inf
+    for iteration in range(2 * _PATIENCE):
         for foot in range(len(net.feet)):
             set_foot_head(net, work, state, foot, m)
         for machine in range(machines):
@@ -98,13 +102,20 @@ def governed_flows(net: Layout, work: Work, state: Floats, m: int, elapsed: floa
                 slope *= (by_net_head + by_settled_head) * net.foot_draw[foot, machine]
                 for other in range(machines):
                     work.jacobian[machine, other] -= slope * net.foot_draw[foot, other]
+            if by_settled_head > 0.0:
+                # Past the greatest power that a throttle lets through, more flow gives less. The governor
+                # opens all the same, where Newton's method would turn back.
+                work.jacobian[machine, machine] = max(work.jacobian[machine, machine], _LEAST_SLOPE)
         solve_in_place(work.jacobian, work.residual)
         largest = 0.0
         for machine in range(machines):
-            state[net.machine_row + machine, m] -= work.residual[machine]
+            state[net.machine_row + machine, m] -= reach * work.residual[machine]
             largest = max(largest, abs(work.residual[machine]) / net.rated_flow[machine])
-        if largest < 1e-8:
+        if reach * largest < 1e-8:
             return
+        if iteration >= _PATIENCE and largest > 0.99 * last_largest:
+            reach *= 0.5
+        last_largest = largest
 
 
 @inlined

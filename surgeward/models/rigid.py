@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -9,16 +10,18 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from surgeward.models import rigid_kernels, steady_kernel, storage
+from surgeward.models import rigid_kernels, rigid_step, steady_kernel, storage
 from surgeward.models.constants import ATMOSPHERE_HEAD
 from surgeward.models.jit import Floats, floats
 from surgeward.models.layout import NOWHERE
 from surgeward.models.machine_kernels import Work
 from surgeward.models.network import Governor, Network
-from surgeward.models.rigid_layout import RUNGE_KUTTA_REACH, lay_out, tank_outflow
+from surgeward.models.rigid_layout import lay_out, tank_outflow
 
 STEPS_PER_PERIOD = 64
 """Runge-Kutta is exact to a fraction of a millimetre here, and a peak between steps is missed by 0.12 %."""
+_DAMPINGS = (0.0, 1.0, 100.0)  # per second: the steady state is sought by ever more cautious steps
+_FLAP = 100  # a port that passes this many times more one way than the other does not join two surfaces
 _PUMPING = 0.05  # of rated flow: below it, a pump's flow says nothing of its speed
 
 
@@ -76,10 +79,15 @@ class RigidModel:
 
     def steady(self, loads: Floats, like: Floats | None = None) -> Floats:
         """The equilibrium at `loads` of one member, with the reservoirs, vessels and factors of `like`."""
-        state = self.nominal() if like is None else like.copy()
-        size = self.exchanges.stop
-        state[self.machines] = loads * self.layout.rated_flow
-        if not steady_kernel.settle(self.layout, state, loads, np.empty((size, size)), np.empty(size)):
+        first, size = self.nominal() if like is None else like, self.exchanges.stop
+        for damping in _DAMPINGS:
+            state = first.copy()
+            state[self.machines] = loads * self.layout.rated_flow
+            if steady_kernel.settle(
+                self.layout, state, loads, damping, np.empty((size, size)), np.empty(size)
+            ):
+                break
+        else:
             raise NoSteadyState
         for tank in self._side_tanks:
             sills = [each.sill for each in self.network.exchanges if tank.name in (each.source, each.sink)]
@@ -164,11 +172,21 @@ class RigidModel:
             air = max(float(np.ptp(storage.volume(vessel.areas, np.array([level, vessel.top])))), 1e-9)
             pressure = max(state[self.row[f"{vessel.name}.air_head"]] + ATMOSPHERE_HEAD, 0.0)
             found[tank] = 1 / (1 / areas[tank] + vessel.air.exponent * pressure / air)
+        chambers = {tank.name: {tank.name} for tank in self.network.tanks}
         for each in self.network.exchanges if with_chambers else ():
-            ends = [self.row[end] for end in (each.source, each.sink) if end]
-            if len(ends) == 2 and min(ends) >= self.tanks.start and state[ends].min() > each.sill:
-                for tank, chamber in (np.array(order) - self.tanks.start for order in (ends, ends[::-1])):
-                    found[tank] += areas[chamber] * (self.network.tanks[chamber] in self._side_tanks)
+            flap = max(each.forward, each.backward) > _FLAP * min(each.forward, each.backward)
+            if (
+                each.sink
+                and not flap
+                and min(state[self.row[each.source]], state[self.row[each.sink]]) > each.sill
+            ):
+                joined = chambers[each.source] | chambers[each.sink]
+                chambers |= dict.fromkeys(joined, joined)
+        sides = {tank.name: areas[self.row[tank.name] - self.tanks.start] for tank in self._side_tanks}
+        for index, (name, joined) in enumerate(chambers.items()):
+            piped = joined - sides.keys()  # several share their chambers evenly
+            if name in piped:
+                found[index] += math.fsum(sides[side] for side in joined - piped) / len(piped)
         return found
 
     def periods(self, areas: Floats) -> Floats:
@@ -205,16 +223,20 @@ class RigidModel:
 
     @cached_property
     def step(self) -> float:
-        """It resolves the quickest swing, and the quickest decay by friction, a throttle or a weir."""
-        net, flow = self.layout, self.layout.rated_flow.sum()
+        """The longest that follows this waterway."""
+        return self.step_from(self.nominal())
+
+    def step_from(self, state: Floats) -> float:
+        """The same, with each vessel's air as in this state."""
         narrowest = floats(min(area for _, area in tank.areas) for tank in self.network.tanks)
-        periods = self.periods(self.storage(self.nominal(), narrowest, with_chambers=False))
-        fall = np.ptp([reservoir.level for reservoir in self.network.reservoirs])
-        loss_slope = 2 * np.maximum(net.resistance * flow, np.sqrt(net.resistance * fall))
-        friction = np.diag(net.mobility) @ (loss_slope + net.linear_resistance)
-        throttle_slope = 2 * flow * np.maximum(net.feet["filling"], net.feet["draining"])
-        throttles = np.diag(net.foot_inflow @ net.mobility @ net.foot_inflow.T) @ throttle_slope
-        weir_slope = 1.5 * np.cbrt(net.exchanges["free"] ** 2 * flow)
-        weirs = (RUNGE_KUTTA_REACH * weir_slope / net.exchanges["levelling_area"]).max(initial=0.0)
-        rate = max(4 * friction + throttles, weirs / 2, 1e-12)
-        return float(min(periods.min(initial=self.slowest_period) / STEPS_PER_PERIOD, 1 / rate))
+        least = self.storage(state, narrowest, with_chambers=False)
+        period = self.periods(least).min(initial=self.slowest_period)
+        flow, swing = float(self.layout.rated_flow.sum()), 0.0
+        if len(self.layout.feet) or self.network.exchanges:
+            with suppress(NoSteadyState):  # gravity may drive more through a tank than the machines do
+                idle = self.steady(np.zeros(len(self.network.machines)))
+                flow = max(flow, np.abs(idle[self.pipes]).max())
+            swing = flow * self.slowest_period / (2 * math.pi * self.widest_storage.max())
+        fall = float(np.ptp([reservoir.level for reservoir in self.network.reservoirs]))
+        pumped = np.abs(self.tank_outflow[:, len(self.network.pipes) :]).T @ (1 / least)
+        return rigid_step.longest_step(self.layout, period / STEPS_PER_PERIOD, flow, fall, swing, pumped)

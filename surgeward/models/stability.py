@@ -6,7 +6,7 @@ from surgeward.models.jit import Floats
 from surgeward.models.rigid import RigidModel
 
 WIDEST_MARGIN = 1000.0
-_TRIED = 25
+_TRIED = (25, 11, 11, 11, 11)  # each round narrows the last one's interval
 
 
 def thoma_margin(model: RigidModel, steady: Floats, turbines: int) -> float:
@@ -38,8 +38,8 @@ def thoma_margin(model: RigidModel, steady: Floats, turbines: int) -> float:
     acceleration = (net.mobility / steady[net.inertia_row][:, None]) @ unbalanced
 
     stable, unstable = 1 / WIDEST_MARGIN, WIDEST_MARGIN
-    for _ in range(3):
-        margins = np.geomspace(stable, unstable, _TRIED)
+    for tried in _TRIED:
+        margins = np.geomspace(stable, unstable, tried)
         rates = np.linalg.eigvals([np.vstack([margin * rise, acceleration]) for margin in margins])
         grows = rates.real.max(axis=1) > 1e-9 * np.abs(rates).max(axis=1)
         if grows[0] or not grows.any():

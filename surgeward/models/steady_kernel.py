@@ -1,19 +1,29 @@
 """The compiled steady-state solver for a waterway."""
 
+import math
+
 from surgeward.models.jit import Floats, kernel, solve_in_place
-from surgeward.models.layout import NOWHERE, Layout, conductance, throttle_slope
+from surgeward.models.layout import NOWHERE, Layout, conductance, surface_at, throttle_slope, volume_at
 from surgeward.models.machine_kernels import machine_law
 
 _SETTLING_TIME = 1e7
 """Seconds. This trace of inertia keeps Newton's matrix regular at zero flow and without friction."""
 _LEVELLING_TIME = 0.01
+_EASING = 0.93  # of the damping, in each iteration
 
 
 @kernel
-def settle(net: Layout, state: Floats, loads: Floats, jacobian: Floats, residual: Floats) -> bool:
-    """Move one state's heads and flows to equilibrium by Newton's method; False if there is none."""
+def settle(
+    net: Layout, state: Floats, loads: Floats, damping: float, jacobian: Floats, residual: Floats
+) -> bool:
+    """Move one state's heads and flows to equilibrium by Newton's method; False if it finds none.
+
+    With `damping`, the iterations are implicit time steps that grow from 1 / damping seconds. They follow
+    the water, and so pass the kinks of weirs and check valves about which Newton's method can cycle.
+    """
     size = len(residual)
-    for _ in range(300):
+    for _ in range(500 if damping else 300):
+        damping = damping * _EASING if damping * _SETTLING_TIME > 1.0 else 0.0
         for row in range(size):
             residual[row] = 0.0
             for column in range(size):
@@ -26,7 +36,9 @@ def settle(net: Layout, state: Floats, loads: Floats, jacobian: Floats, residual
             quadratic = net.resistance[pipe] * state[net.friction_row + pipe] * abs(state[row])
             linear = net.linear_resistance[pipe] * state[net.friction_row + pipe]
             residual[row] = state[source] - state[sink] - (quadratic + linear) * state[row]
-            jacobian[row, row] = -2.0 * quadratic - linear - net.inertance[pipe] / _SETTLING_TIME
+            jacobian[row, row] = (
+                -2.0 * quadratic - linear - net.inertance[pipe] * (damping + 1.0 / _SETTLING_TIME)
+            )
             jacobian[row, source], jacobian[row, sink] = 1.0, -1.0
             _add_continuity(net, state, row, source, sink, jacobian, residual)
 
@@ -45,9 +57,9 @@ def settle(net: Layout, state: Floats, loads: Floats, jacobian: Floats, residual
                 jacobian[row, sink] = -jacobian[row, source]
             _add_continuity(net, state, row, source, sink, jacobian, residual)
 
-        _add_tanks(net, state, jacobian, residual)
+        _add_tanks(net, state, damping, jacobian, residual)
         solve_in_place(jacobian, residual)
-        settled = True
+        settled = damping == 0.0
         for row in range(size):
             state[row] -= residual[row]
             settled &= abs(residual[row]) < 1e-8 * (1.0 + abs(state[row]))
@@ -57,31 +69,35 @@ def settle(net: Layout, state: Floats, loads: Floats, jacobian: Floats, residual
 
 
 @kernel
-def _add_tanks(net: Layout, state: Floats, jacobian: Floats, residual: Floats) -> None:
+def _add_tanks(net: Layout, state: Floats, damping: float, jacobian: Floats, residual: Floats) -> None:
     """Weirs, ports and throttles. A closed vessel keeps its level, and its air takes the rest."""
     for index in range(len(net.exchanges)):
         exchange, row = net.exchanges[index], net.exchange_row + index
         beyond = exchange.sill if exchange.sink == NOWHERE else state[exchange.sink]
         flow_per_fall, fall = conductance(exchange, state[exchange.source], beyond, _LEVELLING_TIME)
         residual[row], jacobian[row, row] = state[row] - flow_per_fall * fall, 1.0
+        # The tangent of a free weir's law, but the chord of a root, whose tangent would overshoot.
+        slope = flow_per_fall + 0.5 * exchange.free * math.sqrt(abs(fall))
         if state[exchange.source] >= exchange.sill:
-            jacobian[row, exchange.source] = -flow_per_fall
+            jacobian[row, exchange.source] = -slope
         if exchange.sink != NOWHERE and beyond >= exchange.sill:
-            jacobian[row, exchange.sink] = flow_per_fall
+            jacobian[row, exchange.sink] = slope
         _add_continuity(net, state, row, exchange.source, exchange.sink, jacobian, residual)
     for row in range(net.tank_row, net.foot_row):
-        jacobian[row, row] = -1.0 / _SETTLING_TIME  # a chamber that no water reaches stays as it is
+        _, area = surface_at(net, row - net.tank_row, volume_at(net, row - net.tank_row, state[row]))
+        jacobian[row, row] = -area * damping - 1.0 / _SETTLING_TIME  # a dry chamber stays as it is
     for foot in range(len(net.feet)):
         tank, row = net.feet[foot], net.foot_row + foot
         inflow = -residual[tank.level_row]  # through the throttle, to make up for what spills
+        loss_per_flow = throttle_slope(tank, inflow) if tank.air_row == NOWHERE else 0.0
         residual[row] += residual[tank.level_row]
         for column in range(len(residual)):
             jacobian[row, column] += jacobian[tank.level_row, column]
-            jacobian[tank.level_row, column] = 0.0
-        residual[tank.level_row], jacobian[tank.level_row, tank.level_row] = 0.0, 1.0
+            jacobian[tank.level_row, column] *= -2.0 * loss_per_flow
+        residual[tank.level_row] = 0.0
+        jacobian[tank.level_row, tank.level_row] += 1.0
         if tank.air_row == NOWHERE:
-            lost = throttle_slope(tank, inflow) * inflow
-            residual[tank.level_row] = state[tank.level_row] + lost - state[row]
+            residual[tank.level_row] = state[tank.level_row] + loss_per_flow * inflow - state[row]
             jacobian[tank.level_row, row] = -1.0
 
 

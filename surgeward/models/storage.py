@@ -8,6 +8,7 @@ import numpy as np
 from surgeward.models.jit import Floats
 from surgeward.models.network import Rows
 
+SILL_DEPTH = 0.01
 _LEAST_HEIGHT = 1.0  # m: a swing passes through a thinner gallery too quickly to take its period
 
 
@@ -67,7 +68,7 @@ def widest(areas: Rows) -> float:
 
 def with_suction_sill(areas: Rows, sill: float, chamber: float) -> Rows:
     """A chamber that holds the head at its sill while it drains is a wide slice, one centimetre thick."""
-    floor = sill - 0.01
+    floor = sill - SILL_DEPTH
     shaft, wide = area_at(areas, sill), area_at(areas, sill) + chamber / (sill - floor)
     chamber_rows = [(floor, area_at(areas, floor)), (floor, wide), (sill, wide), (sill, shaft)]
     return [

@@ -8,6 +8,7 @@ import numpy as np
 
 from surgeward.models.constants import VAPOUR_HEAD
 from surgeward.models.jit import Floats
+from surgeward.models.network import Pipe, Rows
 from surgeward.models.rigid import RigidModel
 
 
@@ -62,6 +63,15 @@ def _boiling(model: RigidModel, rows: Any) -> Iterator[tuple[str, Any]]:
             yield f"the foot of {tank.name} reaches vapour pressure", gauge_head < VAPOUR_HEAD
     ends = zip(model.layout.pipe_source.tolist(), model.layout.pipe_sink.tolist(), strict=True)
     for pipe, (source, sink) in zip(model.network.pipes, ends, strict=True):
-        for distance, elevation in pipe.profile[1:-1]:
+        for distance, elevation in _high_points(model, pipe):
             head = rows[source] + (rows[sink] - rows[source]) * distance / pipe.length
             yield f"{pipe.name} reaches vapour pressure {distance:g} m along", head - elevation < VAPOUR_HEAD
+
+
+def _high_points(model: RigidModel, pipe: Pipe) -> Rows:
+    """Its profile, but for the ends that their nodes' own checks cover."""
+    if not pipe.profile:
+        return ()
+    junctions = {node.name: node.elevation for node in model.network.junctions}
+    ends = ((pipe.profile[0], pipe.source), (pipe.profile[-1], pipe.sink))
+    return [*pipe.profile[1:-1], *(end for end, node in ends if end[1] > junctions.get(node, np.inf))]

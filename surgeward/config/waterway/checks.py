@@ -17,6 +17,7 @@ def problems(site: WaterwayTables, broken: Set[str]) -> Iterator[Problem]:
     yield from (unjoined := list(_references(site, broken)))
     if not (broken or unjoined):
         yield from _unfixed_levels(site)
+        yield from _side_tanks(site)
         yield from _regulators(site)
         yield from _pressure_limits(site)
     for name, study in site.studies.items():
@@ -48,7 +49,9 @@ def _references(site: WaterwayTables, broken: Set[str]) -> Iterator[Problem]:
     for name, key, end in site.exchanges():
         others = [tank for tank in site.tanks if tank != name]
         if end not in others and end not in broken:
-            yield Problem(("tanks", name, key, "to"), f"no other open tank `{end}`; {nearest(end, others)}")
+            waste = key == "weir" and end in site.reservoirs
+            hint = "leave out `to`, and it spills to waste" if waste else nearest(end, others)
+            yield Problem(("tanks", name, key, "to"), f"no other open tank `{end}`; {hint}")
         elif key == "weir" and end in site.tanks and (weir := site.tanks[name].weir):
             floor = site.tanks[end].bottom
             if floor is not None and floor > weir.crest:
@@ -69,6 +72,14 @@ def _unfixed_levels(site: WaterwayTables) -> Iterator[Problem]:
         for name in getattr(site, table):
             if name not in fixed:
                 yield Problem((table, name), "no pipes join it to a reservoir, so nothing fixes its head")
+
+
+def _side_tanks(site: WaterwayTables) -> Iterator[Problem]:
+    for name, tank in site.tanks.items():
+        for key in ("throttle", "outlet") if not site.links_at(name) else ():
+            if getattr(tank, key):
+                why = "no pipe ends here, so nothing flows through it; a `port` joins two tanks"
+                yield Problem(("tanks", name, key), why)
 
 
 def _regulators(site: WaterwayTables) -> Iterator[Problem]:

@@ -70,12 +70,7 @@ class WaterwayModel(RigidModel):
         if quantity == "spill":  # it has no weir
             return np.zeros_like(level)
         if quantity == "air_margin":
-            drawn = np.zeros_like(level)
-            for name in self.site.links_at(node):
-                if name in self.row:
-                    sign = 1 if self.site.links[name].source == node else -1
-                    drawn = np.maximum(drawn, sign * values[..., self.row[name], :])
-            return level - self._submerged(node, drawn)
+            return level - self._submerged(node, self._drawn(node, values))
         tank = self._tanks[node]
         held = storage.volume(tank.areas, level)
         if quantity == "volume":
@@ -86,6 +81,16 @@ class WaterwayModel(RigidModel):
             if quantity == "room"
             else room * (1 + self.read(f"{node}.air_head", values) / ATMOSPHERE_HEAD)
         )
+
+    def _drawn(self, node: str, values: Floats) -> Floats:
+        """Through a node's outlet: by all the links that start there, or back through all that end there."""
+        leaving, returning = np.zeros((2, *values[..., 0, :].shape))
+        for name in self.site.links_at(node):
+            if name in self.row and self.site.links[name].source == node:
+                leaving += np.maximum(values[..., self.row[name], :], 0)
+            elif name in self.row:
+                returning += np.maximum(-values[..., self.row[name], :], 0)
+        return np.asarray(np.maximum(leaving, returning))
 
     def _submerged(self, node: str, flow: Floats | float) -> Floats:
         """The least level at which an outlet draws no air: Gordon's S = c v sqrt(D) above its crown."""
@@ -111,9 +116,13 @@ class WaterwayModel(RigidModel):
         states, level, full = states.copy(), self.row[vessel.name], storage.volume(vessel.areas, vessel.top)
         air = self.row[f"{vessel.name}.air_head"]
         head = states[level] + states[air]
-        for _ in range(20):
-            states[level] = storage.level(vessel.areas, full - charge / (1 + states[air] / ATMOSPHERE_HEAD))
-            states[air] = head - states[level]
+        low = np.minimum(head, storage.level(vessel.areas, full - charge))  # it holds more air than this
+        height = np.minimum(vessel.top, head + ATMOSPHERE_HEAD) - low
+        for _ in range(40):
+            height = height / 2
+            room = full - storage.volume(vessel.areas, low + height)
+            low = low + height * (room * (1 + (head - low - height) / ATMOSPHERE_HEAD) > charge)
+        states[level], states[air] = low, head - low
         return states
 
     def level_for(self, variable: str, value: float) -> float:

@@ -85,6 +85,8 @@ class Storage(Table):
     @classmethod
     def _as_rows(cls, area: object) -> object:
         if isinstance(area, list):
+            if not all(isinstance(row, list) and len(row) == 2 for row in area):
+                raise ValueError("expected an area, or rows of [level, area]")
             return area
         if to_si(area, "m^2") < 1e-9:
             raise ValueError("must be greater than 0")
@@ -98,7 +100,18 @@ class Storage(Table):
             raise ValueError("the rows of `area` must be in order of rising level")
         if self.min_volume is not None and self.bottom is None:
             raise ValueError("`min_volume` is counted from `bottom`, which is missing")
+        if self.min_volume and self.bottom is not None and self.top is not None:
+            full = float(storage.volume(self.areas, self.top) - storage.volume(self.areas, self.bottom))
+            if self.min_volume > full:
+                raise ValueError(f"`min_volume` is more than the {full:.4g} m^3 that it holds when full")
+        self._require_inside("the outlet's `crown`", self.outlet.crown if self.outlet else None, lowest=None)
         return self
+
+    def _require_inside(self, what: str, level: float | None, *, lowest: float | None) -> None:
+        if level is not None and self.top is not None and level > self.top:
+            raise ValueError(f"{what} ({level:g} m) is above `top` ({self.top:g} m)")
+        if level is not None and lowest is not None and level < lowest:
+            raise ValueError(f"{what} ({level:g} m) is below `bottom` ({lowest:g} m)")
 
     @property
     def areas(self) -> Rows:
@@ -117,12 +130,11 @@ class Tank(Storage):
             raise ValueError("without a `throttle` the head is the level; use `min_level` and `max_level`")
         if self.max_spill and not self.weir:
             raise ValueError("`max_spill` needs a `weir`")
-        if self.weir and self.top is not None and self.weir.crest > self.top:
-            raise ValueError(f"the weir's `crest` ({self.weir.crest:g} m) is above `top` ({self.top:g} m)")
-        if self.weir and self.bottom is not None and self.weir.crest < self.bottom:
-            raise ValueError(
-                f"the weir's `crest` ({self.weir.crest:g} m) is below `bottom` ({self.bottom:g} m)"
-            )
+        if self.weir:
+            self._require_inside("the weir's `crest`", self.weir.crest, lowest=self.bottom)
+        if self.sill:
+            floor = self.sill.level - storage.SILL_DEPTH
+            self._require_inside("the sill's chamber", floor, lowest=self.bottom)
         return self
 
     @property

@@ -11,6 +11,7 @@ from surgeward.config.units import Area, Flow, Length, Level, Number, Pressure, 
 from surgeward.models import friction
 from surgeward.models.constants import GRAVITY
 
+_SLACK = 1 + 1e-9  # equal sections may differ by rounding
 _KEYS_OF = {  # what each kind of fitting needs, and what else it may have
     "loss": ({"k"}, set()),
     "mitre": ({"angle"}, set()),
@@ -55,10 +56,8 @@ class Fitting(Table):
             raise ValueError(f'a fitting of kind "{self.kind}" has no `{min(foreign)}`')
         if optional:
             self.require_one_of("area", "diameter")
-        if self.angle > math.pi + 1e-9:
-            raise ValueError(
-                f'a bare `angle` is in radians, up to pi; write "{self.angle:g} deg" for degrees'
-            )
+        if self.angle > math.pi * _SLACK:
+            raise ValueError('`angle` may be 180 deg at most; a bare number is radians, so write "45 deg"')
         return self
 
     def coefficient(self, section: float) -> float:
@@ -71,17 +70,17 @@ class Fitting(Table):
                 each = friction.mitre(self.angle)
             case "bend":
                 each = friction.bend(self.angle, self.radius)
-            case "widening" if share >= max(1, after):
+            case "widening" if share * _SLACK >= max(1, after):
                 each = friction.widening(
                     share, self.contraction or friction.contraction(after / share), after
                 )
-            case "orifice" if share <= 1 + 1e-9:
+            case "orifice" if share <= _SLACK:
                 each = friction.orifice(share, self.contraction or friction.contraction(share))
-            case "narrowing" if share <= min(1, after):
+            case "narrowing" if share <= min(1, after) * _SLACK:
                 each = friction.narrowing(share, self.contraction or friction.contraction(share), after)
             case _:
                 wrong = "narrower" if self.kind == "widening" else "wider"
-                raise ValueError(f"its {self.kind} is {wrong} than the pipe before or after it")
+                raise ValueError(f"this {self.kind} is {wrong} than the pipe before or after it")
         return self.count * each
 
 
@@ -107,7 +106,18 @@ class Pipe(Table):
     @field_validator("prony", mode="before")
     @classmethod
     def _true_means_his_coefficients(cls, prony: object) -> object:
+        if not isinstance(prony, bool | dict):
+            raise ValueError("expected `true`, or a table of `alpha` and `beta`")
         return ({} if prony else None) if isinstance(prony, bool) else prony
+
+    @field_validator("profile", mode="before")
+    @classmethod
+    def _is_rows(cls, profile: object) -> object:
+        if not isinstance(profile, list) or not all(
+            isinstance(row, list) and len(row) == 2 for row in profile
+        ):
+            raise ValueError("expected rows of [distance, elevation]")
+        return profile
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -121,7 +131,11 @@ class Pipe(Table):
         distances = [0.0, *(distance for distance, _ in self.profile), self.length * 1.001]
         if any(later < earlier for earlier, later in pairwise(distances)):
             raise ValueError(f"the distances of `profile` must rise from 0 to the length, {self.length:g} m")
-        self.resistances(1.0)
+        for index, fitting in enumerate(self.fittings):
+            try:
+                fitting.coefficient(self.section)
+            except ValueError as error:
+                raise ValueError(f"`fittings[{index}]`: {error}") from None
         return self
 
     @property

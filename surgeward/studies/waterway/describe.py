@@ -50,7 +50,7 @@ def _figures(plant: Plant, model: WaterwayModel, full_load: Floats) -> Iterator[
         yield from _manoeuvre(plant, model, "start to rated load", (0, 1), "load_time", hammer=hammer)
     if turbines and (start := shortest_safe_start(plant, network)):
         yield start
-    if hammer:
+    if hammer and network.machines:
         yield from hammer_figures.describe(plant, network, full_load)
 
 
@@ -77,11 +77,10 @@ def _stability(model: WaterwayModel, full_load: Floats, turbines: int) -> str:
     verdict = (
         " (UNSTABLE)" if margin < 1 else f" (UNDER {LEAST_THOMA_MARGIN})" * (margin < LEAST_THOMA_MARGIN)
     )
-    areas = model.areas_at(full_load)
+    piped = [not model.network.is_side_tank(tank.name) for tank in model.network.tanks]
+    areas = model.storage(full_load, model.areas_at(full_load))[piped]
     single = len(areas) == 1 and not model.vessels
-    return f"{title}: {margin:.2f}{verdict}" + (
-        f"; the Thoma area is {areas[0] / margin:.4g} m^2" if single else ""
-    )
+    return f"{title}: {margin:.2f}{verdict}" + f"; the Thoma area is {areas[0] / margin:.4g} m^2" * single
 
 
 def _manoeuvre(

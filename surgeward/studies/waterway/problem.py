@@ -1,7 +1,7 @@
 """Turns a study's settings into a model, a starting state and each machine's schedule."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -76,7 +76,7 @@ def _schedule(plant: Plant, unit: Machine, given: dict[str, Schedule]) -> tuple[
             schedule = tuple((time, value / unit.full_load(governor)) for time, value in rows)
             if governor is Governor.OPENING and not all(0 <= load <= 1 for _, load in schedule):
                 raise InputError(f"{variable} runs from 0 to 1")
-            if governor is Governor.POWER and min(load for _, load in schedule) < 0:
+            if (pump or governor is Governor.POWER) and min(load for _, load in schedule) < 0:
                 raise InputError(f"{variable} cannot be negative")
             return replace(unit, governor=governor), schedule
     return unit, ((0.0, float(unit.name not in plant.bypasses)),)
@@ -113,6 +113,8 @@ def _start(model: WaterwayModel, loads: Floats, given: dict[str, Schedule]) -> F
         if len({value for _, value in schedule}) > 1 and (row < model.feet.start or row >= model.pipes.start):
             raise InputError(f"{name} takes a single starting value; only a machine follows a schedule")
         if name.endswith(".air_charge"):
+            if schedule[0][1] <= 0:
+                raise InputError(f"{name} must be greater than 0")
             charges[name.partition(".")[0]] = schedule[0][1]
         elif row < model.feet.start or model.pipes.start <= row < model.pipes.stop:
             values[row] = schedule[0][1]
@@ -120,6 +122,7 @@ def _start(model: WaterwayModel, loads: Floats, given: dict[str, Schedule]) -> F
             raise InputError(f"{name} follows from the rest of the network, and cannot be set")
     state = model.nominal()
     state[list(values)] = list(values.values())
+    _require_water(model, state, values)
     try:
         state = model.steady(loads, like=state)
     except NoSteadyState:
@@ -131,8 +134,19 @@ def _start(model: WaterwayModel, loads: Floats, given: dict[str, Schedule]) -> F
         raise InputError(f"the waterway has no steady state to start from; {why}") from None
     state[list(values)] = list(values.values())
     for vessel in model.vessels:
+        if vessel.name in charges and model.row[vessel.name] in values:
+            raise InputError(f"set only one of {vessel.name}.level and {vessel.name}.air_charge")
         if vessel.name in charges:
             state = model.with_air(state[:, None], vessel, charges[vessel.name])[:, 0]
-        if not vessel.bottom < state[model.row[vessel.name]] < vessel.top:
-            raise InputError(f"{vessel.name} must start with both water and air in it")
+    _require_water(model, state, values)
     return state
+
+
+def _require_water(model: WaterwayModel, state: Floats, given: Container[int]) -> None:
+    """A run notices any other tank that starts empty."""
+    for tank in model.network.tanks:
+        level = state[model.row[tank.name]]
+        if tank.air and not tank.bottom < level < tank.top:
+            raise InputError(f"{tank.name} must start with both water and air in it")
+        if model.row[tank.name] in given and level < tank.bottom and model.network.is_side_tank(tank.name):
+            raise InputError(f"{tank.name}.level is below its `bottom`, {tank.bottom:g} m")

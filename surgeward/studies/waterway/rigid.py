@@ -20,11 +20,16 @@ _STRETCH = 50_000
 
 def stretches(problem: Problem, study: Study, outcome: Outcome) -> Generator[Stretch]:
     model, state = problem.model, problem.start[:, None]
-    step = _step(model, study)
+    longest = min(model.step, model.step_from(problem.start)) if model.vessels else model.step
+    step = _step(model, study, longest)
     total = require_steps(study.duration, step)
+    inner = 1.01 * step
+    if model.network.exchanges or len(model.layout.feet):  # a longer step would blunt them, or diverge
+        inner = min(inner, longest)
+        require_steps(study.duration, inner)
     outcome.notes += _instant_changes(problem)
     for index, (times, loads) in enumerate(_pieces(problem.loads, study.duration, step)):
-        result = model.run(state, times, loads[..., None], 1.01 * step)
+        result = model.run(state, times, loads[..., None], inner)
         state, start = result.end, 1 if index else 0  # a stretch begins where the last one ended
         yield Stretch(times[start:], result.trace[start:, :, 0], loads[start:], total)
 
@@ -40,7 +45,7 @@ def _instant_changes(problem: Problem) -> Iterator[str]:
             yield f"{unit.name} changes its flow in no time behind a junction: {why}"
 
 
-def _step(model: WaterwayModel, study: Study) -> float:
+def _step(model: WaterwayModel, study: Study, longest: float) -> float:
     if study.step:
         if study.step > 8 * model.step and model.network.pipes:
             raise InputError(
@@ -48,7 +53,7 @@ def _step(model: WaterwayModel, study: Study) -> float:
             )
         return study.step
     gated = model.starting_times[(model.layout.governor != Governor.FLOW) & (model.starting_times > 0)]
-    return float(min(model.step / 8, study.duration / 2000, gated.min(initial=math.inf) / 200))
+    return float(min(longest / 8, study.duration / 2000, gated.min(initial=math.inf) / 200))
 
 
 def _pieces(loads: Sequence[Schedule], duration: float, step: float) -> Iterator[tuple[Floats, Floats]]:
