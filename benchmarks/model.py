@@ -7,12 +7,20 @@ from tests.support.plants import example_text, solve
 
 
 def measure():
-    if (SHARED / book.CASES_FILE).exists():
+    if (path := SHARED / book.CASES_FILE).exists():
         for name in book.SOLVERS:
-            for quantity, (difference, tolerance) in book.differences(SHARED / book.CASES_FILE, name).items():
-                yield Figure(
-                    f"{name}: {quantity}", f"{difference:.4f}", f"within {tolerance}", difference <= tolerance
-                )
+            for quantity, (difference, tolerance) in book.differences(path, name).items():
+                target, met = f"within {tolerance:g}", difference <= tolerance
+                yield Figure(f"{name}: {quantity}", f"{difference:.4f}", target, met)
+        for (name, quantity), why in book.NOT_EXPRESSED.items():
+            yield Figure(f"{name}: {quantity}", f"not run: {why}")
+        shares = [
+            difference / tolerance
+            for name in book.SOLVERS
+            for difference, tolerance in book.differences_from_recomputed(path, name).values()
+        ]
+        what = f"{len(shares)} recomputed quantities, in their last digit"
+        yield Figure(what, f"{2 * max(shares):.1f} at most", "within 2", max(shares) <= 1)
     else:
         yield Figure("the book's cases", "skipped: no reference file")
     for name, flow in (("surge-tank", 70), ("trollheim", 30)):

@@ -36,6 +36,21 @@ def test_case_from_the_book_is_within_its_tolerance(name):
         assert difference <= tolerance, quantity
 
 
+@pytest.mark.parametrize("name", book.SOLVERS)
+def test_case_agrees_with_the_reference_files_own_integration(name):
+    for quantity, (difference, tolerance) in book.differences_from_recomputed(
+        shared(book.CASES_FILE), name
+    ).items():
+        assert difference <= tolerance, quantity
+
+
+def test_every_case_is_run_or_has_a_reason_why_not():
+    assert book.cases(shared(book.CASES_FILE)).keys() == {
+        *book.SOLVERS,
+        *(name for name, _ in book.NOT_EXPRESSED),
+    }
+
+
 def test_trip_peak_solves_the_exact_equation():
     """Frank and Schüller's (127)."""
     peak = solve(shaft(), 200, TRIP).extremes()["shaft.level"]["max"] - 87.5
@@ -122,22 +137,6 @@ loss = { head = 1.0, flow = 81.7 }
     split, whole = solve(text, 200, TRIP).extremes(), solve(shaft(), 200, TRIP).extremes()
     assert split["shaft.level"] == approx(whole["shaft.level"], abs=1e-5)
     assert split["rest.flow"]["min"] == approx(-81.7)  # it is drawn against the flow
-
-
-def test_two_tunnels_share_the_flow_as_the_book_has_it():
-    text = (
-        shaft(0, 300, 2.54, 0.22, 2.54, 50, tailwater=-50)
-        + """
-[pipes.second]
-from = "lake"
-to = "shaft"
-length = 400
-area = 3.14
-loss = { head = 0.25, flow = 3.14 }
-"""
-    )
-    table = solve(text, 120, {"unit.flow": [[0, 5], [0, 10]]}).table()
-    assert (table["tunnel.flow"][0], table["second.flow"][0]) == approx((2.32, 2.68), abs=0.01)
 
 
 def test_tailrace_tank_mirrors_a_headrace_tank():

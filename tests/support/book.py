@@ -311,7 +311,7 @@ def orifice_sizing(case):
     }
 
 
-SOLVERS = {
+WITH_A_PLANT = {
     "st-shaft-rejection": simple_tank,
     "st-shaft-rejection-6s": gradual_closure,
     "st-shaft-half-to-full": simple_tank,
@@ -327,6 +327,8 @@ SOLVERS = {
     "st-differential-rejection-table11": differential,
     "st-throttled-design-loading": simple_tank,
     "st-two-tunnels": two_tunnels,
+}
+SOLVERS = WITH_A_PLANT | {
     "st-table1-rejection": rejection_table,
     "st-table2-linear-closure": ramp_table(1, 0, "max"),
     "st-table5-linear-opening": ramp_table(0, 1, "min"),

@@ -36,7 +36,8 @@ def describe(plant: Plant) -> Iterator[str]:
 
 
 def _figures(plant: Plant, model: WaterwayModel, full_load: Floats) -> Iterator[str]:
-    network, hammer = model.network, needs_hammer(plant, model.network)
+    network = model.network
+    hammer = bool(network.machines) and needs_hammer(plant, network)  # without them nothing can trip
     turbines = sum(unit.name in plant.turbines for unit in network.machines)
     yield from _periods(plant, model, full_load, hammer=hammer)
     key = [variable for variable in model.variables.values() if variable.key and variable.unit == "m"]
@@ -50,7 +51,7 @@ def _figures(plant: Plant, model: WaterwayModel, full_load: Floats) -> Iterator[
         yield from _manoeuvre(plant, model, "start to rated load", (0, 1), "load_time", hammer=hammer)
     if turbines and (start := shortest_safe_start(plant, network)):
         yield start
-    if hammer and network.machines:
+    if hammer:
         yield from hammer_figures.describe(plant, network, full_load)
 
 

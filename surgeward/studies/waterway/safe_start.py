@@ -37,7 +37,7 @@ def shortest_safe_start(plant: Plant, network: Network) -> str:
 
 
 def _effort(model: RigidModel) -> float:
-    """To solve one period, in steps of a plain shaft. A flow that depends on the head is found by iteration."""
+    """To solve one period, in steps of a plain shaft. A flow that depends on the head needs iteration."""
     parts = len(model.network.pipes) + len(model.network.tanks) + len(model.network.machines)
     per_step = parts / 3 * (8 * len(model.network.machines) if model.layout.any_governed else 1)
     return per_step * model.slowest_period / model.step
