@@ -9,6 +9,7 @@ const FUTURES = [
   { name: "refused", dash: [2, 4] },
   { name: "hold", dash: [] },
 ];
+const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 21600, 86400];
 const LEAST_SPAN = { m: 1, bar: 0.2 }; // so that noise does not fill the plot
 
 export class Plot {
@@ -22,7 +23,7 @@ export class Plot {
         x: { range: () => [this.now - chart.past, this.now + chart.ahead] },
         y: { range: () => this.range },
       },
-      axes: [horizontalAxis(timeLabel), verticalAxis((tick) => `${tick} ${unit.name}`)],
+      axes: [horizontalAxis(timeLabel, { incrs: TIME_STEPS }), verticalAxis((tick) => `${tick} ${unit.name}`)],
       series: [{}, ...futures, line("fails", { width: 1.5 }), line("measured")],
       bands: FUTURES.map(({ name }, index) => ({ series: [3 * index + 1, 3 * index + 2], fill: `${colour(name)}30` })),
       hooks: { draw: [(plot) => annotate(plot, (pen) => this.drawMarks(plot, pen))] },
