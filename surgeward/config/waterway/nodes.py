@@ -133,8 +133,11 @@ class Tank(Storage):
         if self.weir:
             self._require_inside("the weir's `crest`", self.weir.crest, lowest=self.bottom)
         if self.sill:
-            floor = self.sill.level - storage.SILL_DEPTH
-            self._require_inside("the sill's chamber", floor, lowest=self.bottom)
+            self._require_inside("the sill's `level`", self.sill.level, lowest=self.bottom)
+            if self.bottom is not None and self.sill.level - self.bottom < 0.999 * storage.SILL_DEPTH:
+                raise ValueError(
+                    "the chamber lies in the centimetre below the sill, so lower `bottom` by 1 cm"
+                )
         return self
 
     @property
