@@ -8,7 +8,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 if __name__ == "__main__":
     missed = 0
-    for name in sys.argv[1:] or ("model", "forecasts", "speed", "service", "endurance"):
+    for name in sys.argv[1:] or (
+        "model",
+        "hammer",
+        "speed",
+        "service",
+        "forecasts",
+        "bypass",
+        "pump_main",
+        "endurance",
+    ):
         module = import_module(f"benchmarks.{name}")
         print(f"{name}: {module.__doc__.splitlines()[0]}", flush=True)
         for figure in module.measure():

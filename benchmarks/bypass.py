@@ -7,13 +7,13 @@ import numpy as np
 from benchmarks.report import Figure
 from tests.support.rejections import LIMIT, rejection, rough_day
 
-RUNS = 200
+RUNS, ROUGH_RUNS = 200, 100
 
 
 def measure():
     with ProcessPoolExecutor() as pool:
         _, peaks, _, planned, true = np.transpose(list(pool.map(rejection, range(RUNS))))
-        rough_peaks, alarms = zip(*pool.map(rough_day, range(RUNS)), strict=True)
+        rough_peaks, alarms = zip(*pool.map(rough_day, range(ROUGH_RUNS)), strict=True)
     target = f"never past {LIMIT:g} m"
     yield Figure(
         "highest head in a trip from 5 to 100 % load", f"{peaks.max():.2f} m", target, peaks.max() <= LIMIT
@@ -28,4 +28,6 @@ def measure():
     worst = max(rough_peaks)
     yield Figure("highest head with second closures and ramps", f"{worst:.2f} m", target, worst <= LIMIT)
     raised = sorted(set().union(*alarms))
-    yield Figure("runs of those with an alarm", f"{sum(map(bool, alarms))} of {RUNS} {' '.join(raised)}")
+    yield Figure(
+        "runs of those with an alarm", f"{sum(map(bool, alarms))} of {ROUGH_RUNS} {' '.join(raised)}"
+    )

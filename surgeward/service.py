@@ -44,10 +44,10 @@ class Service:
         self.clock = WallClock()
         self.commands: dict[int, CommandEvent] = {}
         self._links = links(plant)
-        self._recorder = Recorder(plant, self.clock)
         self._forwarder: Forwarder | None = None
         self._controller = Controller(plant, time.monotonic(), control=control, identity=secrets.randbits(32))
         self.supervisors = self._controller.supervisors
+        self._recorder = Recorder(plant, self.clock, self.supervisors)
         self.result: Result = self._controller.scan(Image({}), Inbox(), time.monotonic())
         self._worker = ThreadPoolExecutor(1, thread_name_prefix="forecast")
         self._jobs: dict[str, Future[Outlook]] = {}

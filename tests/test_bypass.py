@@ -23,7 +23,14 @@ from tests.support.timeline import active, ever_raised, run_quickly
 
 FIXED = ((0, 1), (7, 0.7), (18, 0.4), (30, 0.2), (60, 0))
 STAIRS = Staircase(low=0.0, high=1.0, first=0.1, second=0.11, step=0.12, taper=0.02, ramp=0.5, period=1.8)
-DIRECT = '[tags.command]\ndevice = "plc"\naddress = "holding:40"\ntype = "float32"\ndrives = "bypass.opening"\nfallback = "hold"'
+DIRECT = """
+[tags.command]
+device = "plc"
+address = "holding:40"
+type = "float32"
+drives = "bypass.opening"
+fallback = "hold"
+"""
 
 
 def status(loop):

@@ -258,7 +258,7 @@ def recorded(loop, recorder, name, seconds):
 
 def test_trend_is_recorded_from_its_first_good_value_and_then_once_a_minute():
     loop = ClosedLoop(example(('"100 ms"', '"1 s"'), ('watchdog = "3 s"', 'watchdog = "10 s"')))
-    recorder = Recorder(loop.plant, WallClock())
+    recorder = Recorder(loop.plant, WallClock(), loop.controller.supervisors)
     rows = recorded(loop, recorder, "tunnel.friction_factor", 150)
     assert [row.quality for row in rows] == ["good"] * 3
     assert rows[1].time - rows[0].time == pytest.approx(60e6, abs=1e6)

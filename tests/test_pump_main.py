@@ -8,55 +8,18 @@ from pytest import approx
 from surgeward.config.loader import parse
 from surgeward.controller.commands import Progress
 from surgeward.errors import InputError
-from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
-from tests.support.plants import example, example_text
+from tests.support.plants import example_text
+from tests.support.station import forecast_extremes, power_failure, station, status, survives
 from tests.support.timeline import active, ever_raised
 
 QUICK_AIR = ('"180 m3/h"', '"900 m3/h"')
 
 
-def station(*changes, running=True, level=3.5, seed=1, actual=()):
-    changes = (*changes, ("level = 3.5", f"level = {level}"))
-    options = {"name": "pump-main", "extra": f"[simulator]\nstart_load = {int(running)}"}
-    loop = ClosedLoop(example(*changes, **options), seed, actual=example(*changes, *actual, **options))
-    loop.run(6)
-    return loop
-
-
-def status(loop):
-    return loop.result.statuses["vessel"]
-
-
-def power_failure(loop, seconds=50):
-    """The true extremes from here on: lowest level, highest head, and lowest pressure along the main."""
-    plant = loop.simulation.parts[0]
-    plant.water.least[:] = plant.water.greatest[:] = plant.water.values
-    loop.simulation.trip()
-    for _ in range(seconds * 10):
-        loop.simulation.step(0.1)
-    least, greatest, row = plant.water.least, plant.water.greatest, plant.model.row
-    return (
-        least[row["vessel"]],
-        greatest[row["vessel.head"]],
-        9810 * least[plant.elastic.pressure_row["main"]],
-    )
-
-
-def survives(loop):
-    level, head, pressure = power_failure(loop)
-    return level > 1.4 and head < 92 and pressure > 0
-
-
 @pytest.mark.parametrize(("seed", "level"), [(1, 3.5), (2, 2.6), (3, 4.1)])
 def test_forecast_of_a_power_failure_holds_what_then_happens(seed, level):
     loop = station(level=level, seed=seed)
-    courses = status(loop).outlook.cases["trip"].courses
-    extremes = (
-        courses["vessel.level"].lowest,
-        courses["vessel.head"].highest,
-        courses["main.lowest_pressure"].lowest,
-    )
+    extremes = forecast_extremes(loop)
     for true, forecast in zip(power_failure(loop), extremes, strict=True):
         assert true == approx(forecast.value, abs=forecast.band)
 
@@ -160,3 +123,10 @@ def test_vessel_too_small_for_any_charge_says_so():
 def test_file_that_could_not_run_the_station_safely_is_refused_for_control(change, message):
     with pytest.raises(InputError, match=re.escape(message)):
         parse(example_text(change, name="pump-main"), control=True)
+
+
+def test_restart_leaves_a_running_compressor_running():
+    loop = station(level=4.2)
+    loop.restart()
+    loop.run(8)
+    assert [write.value for write in loop.writes if write.tag == "compressor"] == [1]

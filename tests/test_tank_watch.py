@@ -34,7 +34,14 @@ CUSHION = [
     ("max_level = 94.0\ntop = 98.0", "top = 50"),
     ('noise = 0.01\nmeasures = "shaft.level"', 'noise = 0.002\nmeasures = "shaft.level"'),
 ]
-AIR_GAUGE = '[tags.air]\ndevice = "plc"\naddress = "input:10"\ntype = "float32"\nnoise = 100\nmeasures = "shaft.pressure"'
+AIR_GAUGE = """
+[tags.air]
+device = "plc"
+address = "input:10"
+type = "float32"
+noise = 100
+measures = "shaft.pressure"
+"""
 TANKS = {
     "throttled": (
         [(SHAFT, SHAFT + "\nthrottle = { loss_in = 7, loss_out = 4, flow = 81.7 }")],

@@ -15,9 +15,7 @@ class Rule(NamedTuple):
 class Kind(Enum):
     HIGH = Rule("high", 0.3, 2, "Hold the load steady, and check for overflow or overpressure.")
     LOW = Rule("high", 0.3, 2, "Reduce the load, and check that the waterway is not drawing air.")
-    HIGH_FORECAST = Rule(
-        "high", 0.5, 3, "Do not reduce the load further; clear the spillway and the tank top."
-    )
+    HIGH_FORECAST = Rule("high", 0.5, 3, "Do not reduce the load further; keep people clear of the waterway.")
     LOW_FORECAST = Rule("high", 0.5, 3, "Reduce the load before the time runs out.")
     HIGH_ON_TRIP = Rule("medium", 2, 10, "Avoid anything that could trip a unit; unload slowly if it lasts.")
     LOW_ON_TRIP = Rule("medium", 2, 10, "Avoid work that could trip a unit; unload slowly if it lasts.")
@@ -43,7 +41,7 @@ class Kind(Enum):
     LINK_DOWN = Rule("medium", 1, 2, "Check the device, its address and the network.")
     BAD_DATA = Rule("medium", 1, 3, "Check the instrument, its wiring and its address.")
     MISMATCH = Rule("medium", 0, 5, "Check the instrument; then compare the plant file with the plant.")
-    NO_FORECAST = Rule("medium", 5, 5, "Change load slowly. Check the instruments and the computer's load.")
+    NO_FORECAST = Rule("medium", 5, 5, "Make changes slowly. Check the instruments and the computer's load.")
     HISTORY_FAILING = Rule("medium", 0, 5, "Free some disk space, or repair the data folder.")
     INFLUXDB_FAILING = Rule("low", 10, 5, "Check the server, database and credentials. The data waits here.")
     INFLUXDB_REFUSED = Rule(

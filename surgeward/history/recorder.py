@@ -9,7 +9,7 @@ from surgeward.controller.alarms import Alarm
 from surgeward.controller.authority import Mode
 from surgeward.controller.commands import CommandEvent
 from surgeward.controller.forecast import Outlook
-from surgeward.controller.scan import Controller, Event, Result
+from surgeward.controller.scan import Event, Result
 from surgeward.controller.supervisor import Supervisor
 from surgeward.history.clock import WallClock
 from surgeward.history.schema import EventRow, ForecastRow, Row, SampleRow
@@ -19,14 +19,10 @@ TREND_INTERVAL = 60.0
 
 
 class Recorder:
-    def __init__(
-        self, plant: Plant, clock: WallClock, supervisors: Sequence[Supervisor] | None = None
-    ) -> None:
-        """The supervisors name the trends. If none are given, the plant's are built for that."""
+    def __init__(self, plant: Plant, clock: WallClock, supervisors: Sequence[Supervisor] = ()) -> None:
         self._plant, self._clock = plant, clock
         self._trended = {
-            each.name: [name for name in each.trends if name not in plant.tags]
-            for each in (Controller(plant, 0.0).supervisors if supervisors is None else supervisors)
+            each.name: [name for name in each.trends if name not in plant.tags] for each in supervisors
         }
         self._last_trends: dict[str, tuple[float, Quality]] = {}
         self._readings: dict[str, Reading] = {}

@@ -35,7 +35,8 @@ def kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Part of a kernel's inner loop, where a call would cost more than the work: it copies whole tuples."""
-    return cast(_Function, numba.njit(**_OPTIONS, forceinline=True)(function))
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # Python must not call it
+    return cast(_Function, numba.njit(**_OPTIONS, **unwrapped, forceinline=True)(function))
 
 
 @kernel

@@ -203,9 +203,10 @@ class RigidModel:
 
     @cached_property
     def wave_period(self) -> float:
-        """Water hammer's longest period: 4 L / a of a column that ends at a junction, or else of any."""
+        """Water hammer's longest period: 4 L / a of a penstock, or else of any column."""
         net, travel = self.layout, floats(pipe.travel_time for pipe in self.network.pipes)
         at_junction = np.maximum(net.pipe_source, net.pipe_sink) >= net.junction_row
+        at_junction |= net.shutoff_head.any()  # a vessel shields a pump's main only in part
         columns = np.bincount(net.inertia_row, travel * at_junction if at_junction.any() else travel)
         return float(4 * columns.max(initial=0.0))
 

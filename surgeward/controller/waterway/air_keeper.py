@@ -49,6 +49,13 @@ class AirKeeper:
         fed = elapsed * sum(
             flow for duty, flow in self._flows.items() if inputs.holds(f"{self.name}.{duty}", 1.0)
         )
+        if self.charge is None:  # after a restart, whatever is running goes on
+            self._begin(
+                next(
+                    (duty for duty in self._flows if inputs.holds(f"{self.name}.{duty}", 1.0)), Duty.RESTING
+                ),
+                charge,
+            )
         expected = charge if self.charge is None else self.charge + fed
         self.charge = expected - (charge - expected) * math.expm1(-2 * elapsed / self._period)
         self._fed += fed
@@ -64,7 +71,7 @@ class AirKeeper:
             )
             self._failure = self._failure if astray else ""
             if astray and needed in self._flows and self._at >= self._rest_until:
-                self.duty, self._checked_at, self._charge_then, self._fed = needed, self._at, charge, 0.0
+                self._begin(needed, charge)
         elif needed is not self.duty:
             self._rest(_REST)
         elif self._at - self._checked_at > _PATIENCE and abs(self._fed) > 2 * _LEAST_DEAD_ZONE * middle:
@@ -72,9 +79,12 @@ class AirKeeper:
             self._failure = (
                 "" if effective else f"the {self.duty} of {self.name} ran, but the air charge did not follow"
             )
-            self._checked_at, self._charge_then, self._fed = self._at, charge, 0.0
+            self._begin(self.duty, charge)
             if not effective:  # perhaps the level is wrong, and then to go on would empty or fill the vessel
                 self._rest(_REST_AFTER_FAILURE)
+
+    def _begin(self, duty: Duty, charge: float) -> None:
+        self.duty, self._checked_at, self._charge_then, self._fed = duty, self._at, charge, 0.0
 
     def _rest(self, time: float) -> None:
         self.duty, self._rest_until = Duty.RESTING, max(self._rest_until, self._at + time)

@@ -15,7 +15,7 @@ from surgeward.controller.waterway.row_limits import DIVERGED, RowLimits, rings
 from surgeward.models.ensemble import half_band
 from surgeward.models.jit import Floats, Ints, floats
 from surgeward.models.network import Network
-from surgeward.models.rigid import Run
+from surgeward.models.rigid import RigidModel, Run
 
 _MOST_POINTS = 400
 _MOST_TRIP_MOMENTS = 192
@@ -46,7 +46,8 @@ class Forecaster:
         self.turbines = names = [unit.name for unit in network.machines if unit.name in plant.turbines]
         machines = [*network.machines[: len(names)], *network.with_set_flows().machines[len(names) :]]
         self.model = model = WaterwayModel(plant, replace(network, machines=machines))
-        self._pace = pace
+        self._shut = RigidModel(network.with_set_flows())
+        self._pace, self._hammer = pace, hammer
         limits = [
             each
             for each in limits_of(model.variables.values())
@@ -123,9 +124,13 @@ class Forecaster:
         times = self.loading_times[: moment + 1]
         loading = self._run(members, times, goals[:, None], self._load_strokes)
         tripping = self._trip(loading.end, self.times)
-        return self._case(
+        case = self._case(
             np.append(times, times[-1] + self.times), np.concatenate([loading.trace, tripping.trace])
         )
+        if not self._hammer:
+            return case
+        swings = {name: course for name, course in case.courses.items() if not rings(self.model, name)}
+        return Case(case.times, swings)  # a rigid column without its bypass says nothing of the rest
 
     def states_after(self, members: Floats, headings: Sequence[Heading], delays: Floats) -> Floats:
         """[row, delay, member]: the ensemble after carrying on for each delay."""
@@ -170,7 +175,16 @@ class Forecaster:
         return cause + self.limits.describe(worst, float(excess[worst])), moment
 
     def excess_after_trip(self, states: Floats) -> Floats:
-        return self.excess(self._trip(states, self._trip_times, keep=False))
+        """Once the machines are shut their governors do not matter, and set flows solve far quicker."""
+        times = self._trip_times
+        shut = int(np.searchsorted(times, self._trip_strokes.max(initial=0.0) + 1e-5))
+        if not self.model.layout.any_governed or shut >= len(times):
+            return self.excess(self._trip(states, times, keep=False))
+        closing = self._trip(states, times[:shut], keep=False)
+        after = self._shut.run(
+            closing.end, times[shut - 1 :], np.zeros((1, 1, 1)), self.model.step, keep=False
+        )
+        return np.maximum(self.excess(closing), self.excess(after))
 
     def excess(self, run: Run) -> Floats:
         """[limit, member]. A member that diverged is beyond every limit."""

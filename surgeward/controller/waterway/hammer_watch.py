@@ -3,17 +3,19 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from surgeward.config.plant import Plant
 from surgeward.controller.alarms import Condition
 from surgeward.controller.commands import Command, Verdict
 from surgeward.controller.inputs import Inputs
+from surgeward.controller.load_limit import STEP
 from surgeward.controller.loading import Heading
 from surgeward.controller.supervisor import Equipment
 from surgeward.controller.waterway.air_keeper import AirKeeper
 from surgeward.controller.waterway.bypass import Bypass
-from surgeward.controller.waterway.hammer.job import Findings, HammerJob, Questions
+from surgeward.controller.waterway.hammer.job import Findings, HammerJob, Headroom, Questions
 from surgeward.controller.waterway.hammer.motion import Motion
 from surgeward.controller.waterway.hammer.runner import Hammer
 from surgeward.controller.waterway.hammer.strokes import Shape
@@ -24,6 +26,7 @@ from surgeward.models.network import Governor
 
 _PLAN_INTERVAL, _AIR_INTERVAL, _SAFE_LOAD_INTERVAL, _START_INTERVAL = 2.0, 10.0, 10.0, 1.0
 _WORTH_ARMING = 0.985  # of the water that the stroke in force would lose
+_HEADROOM_INTERVAL, _SAME_RINGING = 1.5, 0.2  # s and m
 _SETTLING_PERIODS = 2
 _RUNBACK_RESERVE = 0.8  # of the load that is just safe in still water: the runback itself leaves waves
 _EARLY = 0.3  # s by which a closure may have begun before it seems to have
@@ -34,6 +37,20 @@ class _Past(NamedTuple):
     mean: Floats
     covariance: Floats
     ringing: float
+
+
+class _Basis(NamedTuple):
+    """What a headroom was worked out for."""
+
+    at: float
+    loads: list[float]
+    modes: object
+    ringing: float
+
+    def is_like(self, earlier: "_Basis") -> bool:
+        moved = any(abs(now - then) > STEP for now, then in zip(self.loads, earlier.loads, strict=True))
+        fresh = self.at - earlier.at < _HEADROOM_INTERVAL and self.ringing < earlier.ringing + _SAME_RINGING
+        return fresh and not moved and self.modes == earlier.modes
 
 
 class HammerWatch:
@@ -56,6 +73,8 @@ class HammerWatch:
         self._past: deque[_Past] = deque()
         self._memory = 1.0 + max((bypass.watch.window for bypass in self.bypasses), default=0.0)
         self._starts: tuple[float, float, Mapping[str, str]] = (-math.inf, 0.0, {})  # from when, and how long
+        self._basis: _Basis | None = None
+        self._headroom: Headroom | None = None
         self._shape: Shape | None = None
         self._due = dict.fromkeys(("plan", "air", "safe_load", "start"), now)
 
@@ -109,6 +128,8 @@ class HammerWatch:
         """The worker's answers, from the state at `at`."""
         if findings.asked.start_window is not None:
             self._starts = (at, life + _START_INTERVAL, findings.starts)
+        if findings.asked.loads:
+            self._headroom = findings.headroom
         if findings.safe_load is not None:
             self.safe_load = _RUNBACK_RESERVE * findings.safe_load
         for keeper in self._keepers:
@@ -155,8 +176,24 @@ class HammerWatch:
         }
         idle = [pump.name for pump in self._pumps if not pump.running]
         motion = Motion(goals, frozenset(idle), regulations)
-        questions = Questions() if window is None else self._questions(idle, window, now)
+        questions = Questions()
+        if window is not None:
+            loads = {name: each.load for name, each in headings.items()}
+            questions = replace(
+                self._questions(idle, window, now),
+                loads=loads,
+                headroom=self._known_headroom(loads, motion, now),
+            )
         return HammerJob(self.hammer, origin.mean, origin.covariance, origin.ringing, motion, full, questions)
+
+    def _known_headroom(self, loads: Mapping[str, float], motion: Motion, now: float) -> Headroom | None:
+        """It is the costliest question, and the answer changes slowly unless something moves."""
+        modes = [(each.available, each.synchronous, bool(each.closures)) for each in motion.bypasses.values()]
+        basis = _Basis(now, list(loads.values()), modes, self._tracker.ringing)
+        if self._headroom and self._basis and basis.is_like(self._basis):
+            return self._headroom
+        self._basis, self._headroom = basis, None
+        return None
 
     def _full_load(self, turbine: str, state: Floats) -> float:
         """A turbine with a bypass is solved by its opening, whatever its governor holds."""

@@ -63,7 +63,7 @@ class Job:
             if self.life is None or not self.headings:
                 return Outlook(self.at, cases, doubt=self.doubt, findings=extras)
             permits, case = self._permits()
-            if self._hammer_share[0] < 1:
+            if self.hammer and self.hammer.headroom.share < 1:
                 permits = {
                     name: min(each, self._hammer_permit(index), key=lambda permit: permit.load)
                     for index, (name, each) in enumerate(permits.items())
@@ -99,14 +99,9 @@ class Job:
         except (NoSteadyState, np.linalg.LinAlgError):
             return 0.0
 
-    @cached_property
-    def _hammer_share(self) -> tuple[float, str]:
-        """Of the headroom, as far as water hammer allows, and why no more."""
-        loads = {name: each.load for name, each in zip(self.forecaster.turbines, self.headings, strict=True)}
-        return self.hammer.safe_share(loads) if self.hammer and min(loads.values()) < 1 else (1.0, "")
-
     def _hammer_permit(self, turbine: int) -> Permit:
-        load, (share, reason) = self.headings[turbine].load, self._hammer_share
+        load = self.headings[turbine].load
+        share, reason = self.hammer.headroom if self.hammer else (1.0, "")
         return Permit(load + share * max(1.0 - load, 0.0), reason)
 
     @cached_property

@@ -57,9 +57,8 @@ class ValveWatch:
         self._at, opening = now, self.regulator.stroke and self.regulator.clock < self._unit.trip_time + 1
         if self.regulator.stroke and not self.witnessed:
             return None
-        found = (
-            f"{self._name} is {position * self._per_vanes:.0%} open, and should be {self.command:.0%} open"
-        )
+        shown = max(position, 0.0) * self._per_vanes
+        found = f"{self._name} is {shown:.0%} open, and should be {self.command:.0%} open"
         if least - _OFF_BY <= position <= most + _OFF_BY:
             self._off_since = None
         elif self._off_since is None or abs(position - self._off_since[1]) > _MOVED:

@@ -112,7 +112,7 @@ class Waterway:
     def upsets(self) -> Iterator[Upset]:
         yield from self.machines.upsets()
         for name in self._plant.vessels:
-            yield Upset("leak", name, 0.4, f"Lose 40 % of the air in {name}")
+            yield Upset("leak", name, 0.55, f"Lose 55 % of the air in {name}")
 
     def upset(self, action: str, target: str, value: float) -> bool:
         if action == "leak" and target in self._plant.vessels:

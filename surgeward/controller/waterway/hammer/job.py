@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,21 @@ from surgeward.controller.waterway.hammer.strokes import Appraisal, Planner, Sha
 from surgeward.models.jit import Floats
 
 
+class Headroom(NamedTuple):
+    """The share of the way to full load that the turbines may go together, and why no more."""
+
+    share: float
+    reason: str = ""
+
+
 @dataclass(frozen=True)
 class Questions:
     """What the scan wants to know besides the cases."""
 
+    loads: Mapping[str, float] = field(default_factory=dict)
+    """By turbine, those from which the headroom counts."""
+    headroom: Headroom | None = None
+    """An earlier answer that still holds."""
     armed: Strokes = field(default_factory=dict)
     """The strokes that are armed, or on their way to the PLC."""
     plan_for: Sequence[str] = ()
@@ -34,6 +46,7 @@ class Questions:
 @dataclass(frozen=True)
 class Findings:
     asked: Questions
+    headroom: Headroom
     armed: Appraisal | None = None
     """Of the armed strokes if there are any, and else of the fixed ones when a plan was asked for."""
     plan: Appraisal | None = None
@@ -69,20 +82,23 @@ class HammerJob:
             name: self.hammer.case((self._members, self.motion, each)) for name, each in scenarios.items()
         }
 
-    def safe_share(self, loads: Mapping[str, float]) -> tuple[float, str]:
-        """Of the turbines' headroom above these loads, and why no more."""
-        if not len(self.hammer.limits):
-            return 1.0, ""
+    @cached_property
+    def headroom(self) -> Headroom:
+        loads = self.questions.loads
+        if not len(self.hammer.limits) or min(loads.values(), default=1.0) >= 1:
+            return Headroom(1.0)
         if self.motion.lead:
-            return 0.0, "the bypass is still closing, or its waves have not yet settled"
+            return Headroom(0.0, "the bypass is still closing, or its waves have not yet settled")
         lowest = {name: load * self.full_loads[name] for name, load in loads.items()}
         highest = {name: max(load, 1.0) * self.full_loads[name] for name, load in loads.items()}
-        return raising.safe_share(self.hammer, self._members, self.motion, lowest, highest)
+        return self.questions.headroom or Headroom(
+            *raising.safe_share(self.hammer, self._members, self.motion, lowest, highest)
+        )
 
     def findings(self) -> Findings:
         asked, hammer = self.questions, self.hammer
         if not len(hammer.limits):
-            return Findings(asked, safe_load=1.0, starts=dict.fromkeys(asked.idle_pumps, ""))
+            return Findings(asked, self.headroom, safe_load=1.0, starts=dict.fromkeys(asked.idle_pumps, ""))
         armed = plan = safe_load = None
         planner = Planner(hammer, self._members, self.motion, sorted({*asked.armed, *asked.plan_for}))
         in_force = {name: each.armed for name, each in self.motion.bypasses.items() if each.armed}
@@ -93,7 +109,16 @@ class HammerJob:
         if asked.safe_load:
             locked_out = [name for name, each in self.motion.bypasses.items() if not each.available]
             safe_load = raising.safe_without_bypass(hammer, self._members, locked_out, self.full_loads)
-        return Findings(asked, armed, plan, lost, safe_load, self._air() if asked.air else {}, self._starts())
+        return Findings(
+            asked,
+            self.headroom,
+            armed,
+            plan,
+            lost,
+            safe_load,
+            self._air() if asked.air else {},
+            self._starts(),
+        )
 
     def _air(self) -> dict[str, AirRange | None]:
         """For the pumps that run and one more, or for those alone if no charge allows one more."""

@@ -30,6 +30,8 @@ _EXPONENT_ERROR = 0.065  # as a share, so that the band spans isothermal to adia
 
 def needs_hammer(plant: Plant, network: Network) -> bool:
     """A regulator, a pump or a pipe's limit needs it. So does a junction's, if the file has the data."""
+    if not network.machines:
+        return False
     names = [part.name for kind in (network.machines, network.pipes, network.junctions) for part in kind]
     pipes = [plant.pipes[pipe.name] for pipe in network.pipes]
     if any(name in plant.regulated or name in plant.pumps for name in names) or any(
