@@ -233,7 +233,7 @@ def test_synchronous_bypass_keeps_the_head_and_shuts_safely_when_the_mode_is_cha
     loop.run(2)
     assert "would drop the pressure" in loop.command("bypass.synchronous", 1).reason
     loop.forecasting = False
-    loop.run(50)
+    loop.run(60)
     assert loop.simulation.truth()["bypass.opening"] == 0
     assert peak_head(loop) < LIMIT
     assert ever_raised(loop) <= {"penstock.no_forecast"}

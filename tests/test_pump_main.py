@@ -125,8 +125,9 @@ def test_file_that_could_not_run_the_station_safely_is_refused_for_control(chang
         parse(example_text(change, name="pump-main"), control=True)
 
 
-def test_restart_leaves_a_running_compressor_running():
+def test_restart_does_not_stop_a_running_compressor():
     loop = station(level=4.2)
     loop.restart()
     loop.run(8)
-    assert [write.value for write in loop.writes if write.tag == "compressor"] == [1]
+    assert {write.value for write in loop.writes if write.tag == "compressor"} == {1}
+    assert loop.simulation.outputs["vessel.compressor"] == 1

@@ -10,9 +10,11 @@ from surgeward.controller.alarms import Condition
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.supervisor import Equipment
 from surgeward.controller.waterway.hammer.air import AirRange
+from surgeward.models.constants import ATMOSPHERE_HEAD
 
 _DEAD_ZONE = 0.2  # of the safe range, to either side of its middle
 _LEAST_DEAD_ZONE = 0.04  # of the charge
+_SMOOTHING = 0.1  # of the period
 _REST = 30.0  # s between two runs
 _PATIENCE, _REST_AFTER_FAILURE = 120.0, 600.0  # s
 _LEAST_EFFECT = 0.25  # of what the file says that the device moves
@@ -31,21 +33,23 @@ class AirKeeper:
         self._flows = {
             duty: flow for duty, flow in flows.items() if flow and f"{name}.{duty}" in plant.outputs
         }
-        self.name, self._period = name, period
+        self.name, self._period, self._exponent = name, period, vessel.polytropic
         self.safe: AirRange | None = None
         self.charge: float | None = None
-        """Smoothed over a swing, in which the air's temperature makes it seem to change."""
         self.duty = Duty.RESTING
         self._at = self._rest_until = self._checked_at = now
-        self._charge_then = self._fed = 0.0
+        self._charge_then = self._fed = self._mean_pressure = 0.0
         self._failure = self._doubt = ""
 
-    def observe(self, inputs: Inputs, charge: float | None, doubt: str, now: float) -> None:
-        elapsed, self._at, self._doubt = now - self._at, now, doubt
-        if charge is None or doubt:
+    def observe(self, inputs: Inputs, air: tuple[float, float] | None, doubt: str, now: float) -> None:
+        """`air` is the estimate of its charge and its gauge head."""
+        blind = "" if inputs.samples(f"{self.name}.level") else f"no good instrument shows {self.name}.level"
+        elapsed, self._at, self._doubt = now - self._at, now, doubt or blind
+        if air is None or self._doubt:
             self.charge = None
             self._rest(_REST * (self.duty is not Duty.RESTING))
             return
+        charge = self._at_mean_pressure(*air, elapsed)
         fed = elapsed * sum(
             flow for duty, flow in self._flows.items() if inputs.holds(f"{self.name}.{duty}", 1.0)
         )
@@ -57,10 +61,17 @@ class AirKeeper:
                 charge,
             )
         expected = charge if self.charge is None else self.charge + fed
-        self.charge = expected - (charge - expected) * math.expm1(-2 * elapsed / self._period)
+        self.charge = expected - (charge - expected) * math.expm1(-elapsed / (_SMOOTHING * self._period))
         self._fed += fed
         if self.safe:
             self._steer(self.charge, self.safe)
+
+    def _at_mean_pressure(self, charge: float, head: float, elapsed: float) -> float:
+        """A swing warms and cools the air, which makes its charge seem to change."""
+        pressure = max(head + ATMOSPHERE_HEAD, 1e-3)
+        mean = pressure if self.charge is None else self._mean_pressure
+        self._mean_pressure = mean - (pressure - mean) * math.expm1(-elapsed / self._period)
+        return float(charge * (pressure / self._mean_pressure) ** (1 / self._exponent - 1))
 
     def _steer(self, charge: float, safe: AirRange) -> None:
         middle = (safe.least + safe.most) / 2

@@ -1,4 +1,4 @@
-"""The scan's side of water hammer: the bypasses, pumps and vessels, and what to ask the worker about them."""
+"""The scan's side of water hammer: it joins the bypasses, pumps and vessels to the worker's jobs."""
 
 import math
 from collections import deque
@@ -10,23 +10,21 @@ from surgeward.config.plant import Plant
 from surgeward.controller.alarms import Condition
 from surgeward.controller.commands import Command, Verdict
 from surgeward.controller.inputs import Inputs
-from surgeward.controller.load_limit import STEP
 from surgeward.controller.loading import Heading
 from surgeward.controller.supervisor import Equipment
+from surgeward.controller.waterway.agenda import START_INTERVAL, Agenda
 from surgeward.controller.waterway.air_keeper import AirKeeper
 from surgeward.controller.waterway.bypass import Bypass
-from surgeward.controller.waterway.hammer.job import Findings, HammerJob, Headroom, Questions
+from surgeward.controller.waterway.hammer.job import Findings, HammerJob, Questions
 from surgeward.controller.waterway.hammer.motion import Motion
 from surgeward.controller.waterway.hammer.runner import Hammer
-from surgeward.controller.waterway.hammer.strokes import Shape
 from surgeward.controller.waterway.pump import Pump
 from surgeward.controller.waterway.tracker import Tracker
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
+from surgeward.models.stroke import Staircase
 
-_PLAN_INTERVAL, _AIR_INTERVAL, _SAFE_LOAD_INTERVAL, _START_INTERVAL = 2.0, 10.0, 10.0, 1.0
 _WORTH_ARMING = 0.985  # of the water that the stroke in force would lose
-_HEADROOM_INTERVAL, _SAME_RINGING = 1.5, 0.2  # s and m
 _SETTLING_PERIODS = 2
 _RUNBACK_RESERVE = 0.8  # of the load that is just safe in still water: the runback itself leaves waves
 _EARLY = 0.3  # s by which a closure may have begun before it seems to have
@@ -37,20 +35,6 @@ class _Past(NamedTuple):
     mean: Floats
     covariance: Floats
     ringing: float
-
-
-class _Basis(NamedTuple):
-    """What a headroom was worked out for."""
-
-    at: float
-    loads: list[float]
-    modes: object
-    ringing: float
-
-    def is_like(self, earlier: "_Basis") -> bool:
-        moved = any(abs(now - then) > STEP for now, then in zip(self.loads, earlier.loads, strict=True))
-        fresh = self.at - earlier.at < _HEADROOM_INTERVAL and self.ringing < earlier.ringing + _SAME_RINGING
-        return fresh and not moved and self.modes == earlier.modes
 
 
 class HammerWatch:
@@ -73,10 +57,7 @@ class HammerWatch:
         self._past: deque[_Past] = deque()
         self._memory = 1.0 + max((bypass.watch.window for bypass in self.bypasses), default=0.0)
         self._starts: tuple[float, float, Mapping[str, str]] = (-math.inf, 0.0, {})  # from when, and how long
-        self._basis: _Basis | None = None
-        self._headroom: Headroom | None = None
-        self._shape: Shape | None = None
-        self._due = dict.fromkeys(("plan", "air", "safe_load", "start"), now)
+        self._agenda = Agenda(now, has_vessels=bool(self._keepers))
 
     def observe(self, inputs: Inputs, doubt: str, now: float) -> None:
         """`doubt` says why there is no good forecast, if there is none."""
@@ -99,13 +80,13 @@ class HammerWatch:
         for pump in self._pumps:
             pump.decide(objections.get(pump.name) if current else None, doubt)
         for keeper in self._keepers:
-            charge = None if mean is None else model.read(f"{keeper.name}.air_charge", mean[:, None]).item()
-            blind = (
-                ""
-                if inputs.samples(f"{keeper.name}.level")
-                else f"no good instrument shows {keeper.name}.level"
-            )
-            keeper.observe(inputs, charge, doubt or blind, now)
+            air = None
+            if mean is not None:
+                charge, head = (
+                    model.read(f"{keeper.name}.{each}", mean[:, None]) for each in ("air_charge", "air_head")
+                )
+                air = (charge.item(), head.item())
+            keeper.observe(inputs, air, doubt, now)
         if mean is not None:
             self._remember(now)
 
@@ -126,10 +107,9 @@ class HammerWatch:
 
     def take(self, findings: Findings, at: float, life: float) -> None:
         """The worker's answers, from the state at `at`."""
+        self._agenda.take(findings, at)
         if findings.asked.start_window is not None:
-            self._starts = (at, life + _START_INTERVAL, findings.starts)
-        if findings.asked.loads:
-            self._headroom = findings.headroom
+            self._starts = (at, life + START_INTERVAL, findings.starts)
         if findings.safe_load is not None:
             self.safe_load = _RUNBACK_RESERVE * findings.safe_load
         for keeper in self._keepers:
@@ -140,10 +120,6 @@ class HammerWatch:
         armed, plan = findings.armed, findings.plan
         if armed is None:
             return
-        if findings.asked.plan_for:
-            if plan and plan.shape and plan.shape[1:] != (self._shape or ())[1:]:
-                self._due["plan"] = at  # the search is still going downhill
-            self._shape = plan.shape if plan else None
         better = plan and (armed.excess > 0 or plan.water_lost < _WORTH_ARMING * armed.water_lost)
         for bypass in self.bypasses:
             arming, judged = bypass.arming, armed.strokes.get(bypass.name)
@@ -151,7 +127,6 @@ class HammerWatch:
                 continue
             if judged and armed.excess > 0 and judged in (arming.armed, arming.offered):
                 arming.withdraw()
-                self._due["plan"] = at
             if plan and better and bypass.name in plan.strokes:
                 arming.offer(plan.strokes[bypass.name])
             elif findings.asked.plan_for:
@@ -178,22 +153,15 @@ class HammerWatch:
         motion = Motion(goals, frozenset(idle), regulations)
         questions = Questions()
         if window is not None:
-            loads = {name: each.load for name, each in headings.items()}
-            questions = replace(
-                self._questions(idle, window, now),
-                loads=loads,
-                headroom=self._known_headroom(loads, motion, now),
-            )
+            loads, ringing = {name: each.load for name, each in headings.items()}, self._tracker.ringing
+            questions = self._agenda.questions(motion, self._armed(motion), loads, ringing, window, now)
+            questions = replace(questions, plan_for=()) if any(self._tracker.moving) else questions
         return HammerJob(self.hammer, origin.mean, origin.covariance, origin.ringing, motion, full, questions)
 
-    def _known_headroom(self, loads: Mapping[str, float], motion: Motion, now: float) -> Headroom | None:
-        """It is the costliest question, and the answer changes slowly unless something moves."""
-        modes = [(each.available, each.synchronous, bool(each.closures)) for each in motion.bypasses.values()]
-        basis = _Basis(now, list(loads.values()), modes, self._tracker.ringing)
-        if self._headroom and self._basis and basis.is_like(self._basis):
-            return self._headroom
-        self._basis, self._headroom = basis, None
-        return None
+    def _armed(self, motion: Motion) -> dict[str, Staircase | None]:
+        """For each bypass that may be armed now, the stroke that it has or is being given."""
+        ready = [each for each in self.bypasses if each.can_arm and not (each.why_not_to_arm or motion.lead)]
+        return {each.name: each.arming.offered or each.arming.armed for each in ready}
 
     def _full_load(self, turbine: str, state: Floats) -> float:
         """A turbine with a bypass is solved by its opening, whatever its governor holds."""
@@ -204,30 +172,6 @@ class HammerWatch:
             for each in (model.network.machines[index].governor, held)
         )
         return min(here / there, 2.0)
-
-    def _questions(self, idle: list[str], window: float, now: float) -> Questions:
-        ready = [bypass for bypass in self.bypasses if bypass.can_arm and not bypass.why_not_to_arm]
-        if any(bypass.regulation.closures for bypass in self.bypasses):
-            ready = []
-        strokes = {bypass.name: bypass.arming.offered or bypass.arming.armed for bypass in ready}
-        steady = not any(self._tracker.moving)
-        locked_out = not all(bypass.available for bypass in self.bypasses)
-        return Questions(
-            armed={name: stroke for name, stroke in strokes.items() if stroke},
-            plan_for=list(strokes)
-            if strokes and steady and self._is_due("plan", _PLAN_INTERVAL, now)
-            else [],
-            shape=self._shape,
-            safe_load=locked_out and self._is_due("safe_load", _SAFE_LOAD_INTERVAL, now),
-            air=bool(self._keepers) and self._is_due("air", _AIR_INTERVAL, now),
-            idle_pumps=idle,
-            start_window=window + _START_INTERVAL if self._is_due("start", _START_INTERVAL, now) else None,
-        )
-
-    def _is_due(self, question: str, interval: float, now: float) -> bool:
-        if due := now >= self._due[question]:
-            self._due[question] = now + interval
-        return due
 
     def judge(self, command: Command) -> Verdict:
         return self._owner[command.target].judge(command)
