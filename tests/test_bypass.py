@@ -324,6 +324,59 @@ def test_lockout_runs_the_load_back_on_a_ramp_to_where_a_trip_needs_no_bypass_an
     assert peak_head(loop) < LIMIT
 
 
+def test_lockout_stops_an_increase_that_is_under_way():
+    loop = penstock(0.05)
+    assert loop.command("unit.opening", 1).progress is Progress.CONFIRMED
+    loop.run(1)
+    loop.command("bypass.lockout", 1)
+    loop.run(4)
+    assert loop.simulation.truth()["unit.opening"] < 0.09
+
+
+def test_runback_that_could_not_be_written_does_not_arrive_as_a_step():
+    loop = penstock(0.9)
+    loop.command("bypass.lockout", 1)
+    loop.simulation.remote, loop.forecasting = False, False
+    loop.run(60)
+    loop.simulation.remote = True
+    loop.run(1)
+    assert 0.85 < loop.simulation.outputs["unit.opening_limit"] < 0.9
+
+
+def test_lockout_that_cannot_be_read_after_a_restart_holds_the_load(monkeypatch):
+    loop = penstock(0.05)
+    read = loop.simulation.read
+    monkeypatch.setattr(loop.simulation, "read", lambda: read() | {"lockout": np.nan})
+    loop.restart()
+    loop.run(5)
+    assert (state(loop), loop.command("unit.opening", 1).reason) == (
+        "fixed",
+        "bypass.lockout has not been read",
+    )
+
+
+@pytest.mark.parametrize("scans_before_the_trip", [0, 1, 2])
+def test_link_that_drops_out_at_a_trip_does_not_lock_out_a_sound_valve(scans_before_the_trip):
+    loop = penstock(0.5, settle=5)
+    for scan in range(3):
+        loop.cut = {"plc"} if scan < 2 else set()
+        if scan == scans_before_the_trip:
+            loop.simulation.trip()
+        loop.tick()
+    run_quickly(loop, 14)
+    assert (loop.simulation.outputs["bypass.lockout"], peak_head(loop) < LIMIT) == (0, True)
+
+
+def test_spike_in_the_vanes_reading_does_not_lock_out_a_sound_valve(monkeypatch):
+    loop = penstock(0.8, settle=5)
+    read = loop.simulation.read
+    with monkeypatch.context() as patch:
+        patch.setattr(loop.simulation, "read", lambda: read() | {"vanes": 99.0})
+        loop.tick()
+    loop.run(3)
+    assert loop.simulation.outputs["bypass.lockout"] == 0
+
+
 def test_cleared_lockout_lets_the_load_rise_again():
     loop = penstock(0.04)
     loop.command("bypass.lockout", 1)
@@ -352,7 +405,8 @@ def test_power_governor_is_served_as_well():
     assert ever_raised(loop) == set()
 
 
-def test_scan_drives_the_valve_of_a_slow_plant():
+@pytest.mark.parametrize("dead", [None, "bypass_position", "remote"])
+def test_scan_drives_the_valve_of_a_slow_plant(dead):
     text = without_arming(
         example_text(('trip_time = "3 s"', 'trip_time = "16 s"'), name="penstock", extra=DIRECT)
     )
@@ -360,12 +414,14 @@ def test_scan_drives_the_valve_of_a_slow_plant():
     for control in (False, True):
         loop = ClosedLoop(parse(text + "\n[simulator]\nstart_load = 0.4", control=True), control=control)
         loop.run(5)
+        if dead:
+            loop.simulation.fail(dead, Fault.DEAD)
         loop.simulation.trip()
-        run_quickly(loop, 40)
+        run_quickly(loop, 48)
         peaks[control] = peak_head(loop)
     assert peaks[True] < LIMIT < peaks[False]
     assert loop.simulation.truth()["bypass.opening"] == 0
-    assert ever_raised(loop) <= {"penstock.no_forecast"}
+    assert ever_raised(loop) <= {"penstock.no_forecast", f"{dead}.bad_data"}
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from pytest import approx
 from surgeward.config.loader import parse
 from surgeward.controller.commands import Progress
 from surgeward.errors import InputError
+from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
 from tests.support.plants import example_text
 from tests.support.station import forecast_extremes, power_failure, station, status, survives
@@ -131,3 +132,49 @@ def test_restart_does_not_stop_a_running_compressor():
     loop.run(8)
     assert {write.value for write in loop.writes if write.tag == "compressor"} == {1}
     assert loop.simulation.outputs["vessel.compressor"] == 1
+
+
+def test_stuck_level_gauge_stops_the_compressor_for_good_and_the_charge_is_no_longer_called_safe():
+    loop = station(('"100 ms"', '"1 s"'), ('"3 s"', '"5 s"'), QUICK_AIR, running=False, level=4.0)
+    loop.simulation.fail("vessel_level", Fault.FROZEN)
+    loop.run(250)
+    assert "vessel.air_supply" in active(loop)
+    assert status(loop).equipment["vessel"].state == "unknown"
+    assert loop.simulation.truth()["vessel.air_charge"] < 32
+    loop.simulation.fail("vessel_level", Fault.NONE)
+    loop.run(8)
+    assert "vessel.air_supply" not in active(loop)
+
+
+def test_charge_seen_to_be_unsafe_while_running_holds_a_later_start_without_a_forecast():
+    loop = station(('"300 s"', '"5 s"'), level=4.6)
+    loop.simulation.fail("vessel_level", Fault.DEAD)
+    loop.run(1)
+    loop.command("pump.run", 0)
+    loop.run(8)
+    assert "by the last one, vessel holds" in loop.command("pump.run", 1).reason
+
+
+def two_pumps(level):
+    text = example_text(('rated_flow = "250 L/s"', 'rated_flow = "140 L/s"'), name="pump-main")
+    own = re.findall(r"\[(?:pumps\.pump|tags\.(?:pump_flow|running|run|start_permit))\]\n(?:.+\n)+", text)
+    twin = re.sub(r":(\d+)", r":9\1", "\n".join(own)).replace("[tags.", "[tags.second_")
+    text += twin.replace("pumps.pump", "pumps.second").replace('"pump.', '"second.')
+    loop = ClosedLoop(parse(text.replace("level = 3.5", f"level = {level}") + "[simulator]\nstart_load = 0"))
+    loop.run(6)
+    return loop
+
+
+def test_pumps_that_may_only_start_singly_share_one_permit():
+    loop = two_pumps(4.3)
+    permits = [loop.simulation.outputs[f"{name}.start_permit"] for name in ("pump", "second")]
+    commands = [loop.submit("second.run", 1), loop.submit("pump.run", 1)]
+    loop.run(5)
+    assert permits == [1, 0]
+    assert sorted(loop.outcome(each).progress for each in commands) == [Progress.CONFIRMED, Progress.REFUSED]
+
+
+def test_second_pump_gets_the_permit_when_it_is_asked_for_and_both_have_it_with_air_enough():
+    assert two_pumps(4.3).command("second.run", 1).progress is Progress.CONFIRMED
+    outputs = two_pumps(3.3).simulation.outputs
+    assert outputs["pump.start_permit"] == outputs["second.start_permit"] == 1

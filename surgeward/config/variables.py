@@ -27,6 +27,8 @@ class Variable:
     """It is a switch that a study may set."""
     emergency: bool = False
     """Switching it on is an emergency stop."""
+    protective: bool = False
+    """Surgeward's own writes to it protect the plant, so they go out wherever a lower limit would."""
     proof: str | None = None
     """For an emergency stop, the switch that shows it has acted."""
     full_scale: float = math.inf

@@ -68,10 +68,10 @@ class Authority:
         self._own_beats.append(self._beat)
         return float(self._beat)
 
-    def may_drive(self, *, lowering: bool) -> bool:
+    def may_drive(self, *, protective: bool) -> bool:
         """While the heartbeat tells the PLC that its limits are looked after, they must still come down."""
         return self.mode is Mode.CONTROLLING or (
-            lowering and self.mode is Mode.BLIND and bool(self._own_beats)
+            protective and self.mode is Mode.BLIND and bool(self._own_beats)
         )
 
     def _watch_for_others(self, beat: int, now: float) -> None:

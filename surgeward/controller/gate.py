@@ -191,7 +191,9 @@ class Gate:
         held = self._inputs.read_back(variable)
         if (
             not held
-            or not self._authority.may_drive(lowering=value < held.value)
+            or not self._authority.may_drive(
+                protective=value < held.value or self._plant.variables[variable].protective
+            )
             or self._inputs.holds(variable, value)
         ):
             self._driven.pop(variable, None)

@@ -126,14 +126,19 @@ class UnitLoad:
         return Refusal(f"{self.name} has tripped, and is not ready to load") if self._tripped else self.held
 
     def run_back(self, load: float | None) -> None:
-        """Bring the limit down to `load` at the slow ramp, and never up again until this is None."""
+        """Bring the limit down to `load` at the slow ramp, and never up again until this is None.
+
+        The ramp starts at the load carried, not at one that the unit is heading for. It waits for a limit
+        that cannot be written, so that none arrives as a step.
+        """
         if load is None:
             self._runback = None
             return
+        self.withdraw_grant()
+        lead, in_force = self._limit.lead, self._in_force or 1.0
+        carried = min(in_force, self._measured.load if self._measured else self.heading.load or 1.0)
         reached = (
-            min(self.heading.load + self._limit.lead, self._in_force or 1.0)
-            if self._runback is None
-            else self._runback
+            min(carried + lead, in_force) if self._runback is None else max(self._runback, carried - lead)
         )
         step = min(self._elapsed, 2 * self._scan) / (self._turbine.slow_ramp or _USUAL_SLOW_RAMP)
         self._runback = min(reached, max(reached - step, load))

@@ -10,6 +10,7 @@ _BUILD_UP = 1.85
 """Of the load's range. One step reaches 1, the worst two 1.78, and three half a period apart 2.4."""
 _LEAST_FORCING = 0.15  # as a step from no load to this share would swing it
 _FED = 1.15  # a resonator that is only dying away is no news
+_RECENT = 0.05  # periods
 _HOLD = 2.0  # periods
 
 
@@ -20,6 +21,7 @@ class Cycling:
         self._periods = periods
         self._rung = [0j] * len(periods)
         self._unfed = [0.0] * len(periods)  # what is left of the ringing of half a period ago
+        self._recent: list[float] = []
         self._ranges: list[tuple[float, float]] = []
         self._load = self._at = 0.0
         self.period = 0.0
@@ -29,6 +31,7 @@ class Cycling:
     def observe(self, load: float, now: float) -> None:
         if not self._ranges:
             self._ranges, self._load, self._at = [(load, load)] * len(self._periods), load, now
+            self._recent = [load] * len(self._periods)
         elapsed, change = now - self._at, load - self._load
         self._load, self._at = load, now
         for mode, period in enumerate(self._periods):
@@ -38,7 +41,9 @@ class Cycling:
             self._rung[mode] = self._rung[mode] * kept * cmath.exp(2j * math.pi * elapsed / period) + change
             size, unfed = abs(self._rung[mode]), self._unfed[mode] * kept
             self._unfed[mode] = size + (unfed - size) * math.exp(-2 * elapsed / period)
-            if size > max(_FED * unfed, _BUILD_UP * (high - low), _LEAST_FORCING):
+            self._recent[mode] += (load - self._recent[mode]) * -math.expm1(-elapsed / (_RECENT * period))
+            moving = abs(load - self._recent[mode]) > 0.1 * (high - low)
+            if moving and size > max(_FED * unfed, _BUILD_UP * (high - low), _LEAST_FORCING):
                 self.period, self.until = period, now + _HOLD * period
 
 

@@ -91,9 +91,10 @@ def _of_turbine(site: WaterwayTables, name: str) -> Iterator[Variable]:
 def _of_bypass(site: WaterwayTables, name: str) -> Iterator[Variable]:
     regulated = site.bypasses[name].stroke is not None
     yield Variable(f"{name}.flow", "m^3/s", full_scale=site.bypasses[name].rated_flow)
-    yield Variable(f"{name}.opening", "", drivable=regulated, full_scale=1.0)
+    yield Variable(f"{name}.opening", "", drivable=regulated, protective=True, full_scale=1.0)
     if regulated:
-        yield from (_coil(f"{name}.{quantity}") for quantity in ("synchronous", "lockout"))
+        yield _coil(f"{name}.synchronous")
+        yield replace(_coil(f"{name}.lockout"), protective=True)
         for field, unit in STROKE_FIELDS.items():
             yield Variable(f"{name}.{field}", unit, measurable=False, drivable=True)
         yield Variable(f"{name}.sequence", "", measurable=False, drivable=True, full_scale=LAST_SEQUENCE)

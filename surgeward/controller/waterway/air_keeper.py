@@ -4,20 +4,22 @@ import math
 from collections.abc import Iterator
 from enum import StrEnum
 
+import numpy as np
+
 from surgeward.config.plant import Plant
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Condition
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.supervisor import Equipment
 from surgeward.controller.waterway.hammer.air import AirRange
+from surgeward.models import storage
 from surgeward.models.constants import ATMOSPHERE_HEAD
 
 _DEAD_ZONE = 0.2  # of the safe range, to either side of its middle
 _LEAST_DEAD_ZONE = 0.04  # of the charge
 _SMOOTHING = 0.1  # of the period
 _REST = 30.0  # s between two runs
-_PATIENCE, _REST_AFTER_FAILURE = 120.0, 600.0  # s
-_LEAST_EFFECT = 0.25  # of what the file says that the device moves
+_LEAST_MOVE, _MOST_UNSEEN = 0.01, 0.05  # of the vessel's height, and of its volume
 
 
 class Duty(StrEnum):
@@ -34,37 +36,48 @@ class AirKeeper:
             duty: flow for duty, flow in flows.items() if flow and f"{name}.{duty}" in plant.outputs
         }
         self.name, self._period, self._exponent = name, period, vessel.polytropic
+        self._height = vessel.top - vessel.bottom
+        self._volume = float(np.ptp(storage.volume(vessel.areas, np.array([vessel.bottom, vessel.top]))))
         self.safe: AirRange | None = None
         self.charge: float | None = None
         self.duty = Duty.RESTING
-        self._at = self._rest_until = self._checked_at = now
-        self._charge_then = self._fed = self._mean_pressure = 0.0
-        self._failure = self._doubt = ""
+        self._at = self._rest_until = self._moved_at = now
+        self._mean_pressure = self._level = 0.0
+        self._unseen = 0.0  # the air fed since the level last moved
+        self._stalled = False
+        self._doubt = ""
 
     def observe(self, inputs: Inputs, air: tuple[float, float] | None, doubt: str, now: float) -> None:
         """`air` is the estimate of its charge and its gauge head."""
-        blind = "" if inputs.samples(f"{self.name}.level") else f"no good instrument shows {self.name}.level"
+        level = inputs.mean(f"{self.name}.level")
+        blind = f"no good instrument shows {self.name}.level" * (level is None)
         elapsed, self._at, self._doubt = now - self._at, now, doubt or blind
+        running = [duty for duty in self._flows if inputs.holds(f"{self.name}.{duty}", 1.0)]
+        fed = elapsed * sum(self._flows[duty] for duty in running)
+        self._watch_level(level, fed)
         if air is None or self._doubt:
             self.charge = None
-            self._rest(_REST * (self.duty is not Duty.RESTING))
+            self._rest()
             return
         charge = self._at_mean_pressure(*air, elapsed)
-        fed = elapsed * sum(
-            flow for duty, flow in self._flows.items() if inputs.holds(f"{self.name}.{duty}", 1.0)
-        )
-        if self.charge is None:  # after a restart, whatever is running goes on
-            self._begin(
-                next(
-                    (duty for duty in self._flows if inputs.holds(f"{self.name}.{duty}", 1.0)), Duty.RESTING
-                ),
-                charge,
-            )
+        if self.charge is None and now >= self._rest_until:  # after a restart, whatever is running goes on
+            self.duty = next(iter(running), Duty.RESTING)
         expected = charge if self.charge is None else self.charge + fed
         self.charge = expected - (charge - expected) * math.expm1(-elapsed / (_SMOOTHING * self._period))
-        self._fed += fed
-        if self.safe:
+        if self.safe and not self._stalled:
             self._steer(self.charge, self.safe)
+        else:
+            self._rest()
+
+    def _watch_level(self, level: float | None, fed: float) -> None:
+        """Air that is fed must move the level. If the gauge is stuck, more would empty or fill the vessel."""
+        self._unseen += fed
+        if level is not None and abs(level - self._level) > _LEAST_MOVE * self._height:
+            self._level, self._unseen, self._moved_at, self._stalled = level, 0.0, self._at, False
+        displaced = abs(self._unseen) * ATMOSPHERE_HEAD / max(self._mean_pressure, ATMOSPHERE_HEAD)
+        self._stalled |= (
+            displaced > _MOST_UNSEEN * self._volume and self._at - self._moved_at > self._period / 2
+        )
 
     def _at_mean_pressure(self, charge: float, head: float, elapsed: float) -> float:
         """A swing warms and cools the air, which makes its charge seem to change."""
@@ -76,52 +89,56 @@ class AirKeeper:
     def _steer(self, charge: float, safe: AirRange) -> None:
         middle = (safe.least + safe.most) / 2
         needed = Duty.COMPRESSOR if charge < middle else Duty.VENT
-        if self.duty is Duty.RESTING:
-            astray = abs(charge - middle) > max(
-                _DEAD_ZONE * (safe.most - safe.least), _LEAST_DEAD_ZONE * middle
-            )
-            self._failure = self._failure if astray else ""
+        astray = abs(charge - middle) > max(_DEAD_ZONE * (safe.most - safe.least), _LEAST_DEAD_ZONE * middle)
+        if self.duty is not needed:
+            self._rest()
             if astray and needed in self._flows and self._at >= self._rest_until:
-                self._begin(needed, charge)
-        elif needed is not self.duty:
-            self._rest(_REST)
-        elif self._at - self._checked_at > _PATIENCE and abs(self._fed) > 2 * _LEAST_DEAD_ZONE * middle:
-            effective = (charge - self._charge_then) / self._fed > _LEAST_EFFECT
-            self._failure = (
-                "" if effective else f"the {self.duty} of {self.name} ran, but the air charge did not follow"
-            )
-            self._begin(self.duty, charge)
-            if not effective:  # perhaps the level is wrong, and then to go on would empty or fill the vessel
-                self._rest(_REST_AFTER_FAILURE)
+                self.duty = needed
 
-    def _begin(self, duty: Duty, charge: float) -> None:
-        self.duty, self._checked_at, self._charge_then, self._fed = duty, self._at, charge, 0.0
-
-    def _rest(self, time: float) -> None:
-        self.duty, self._rest_until = Duty.RESTING, max(self._rest_until, self._at + time)
+    def _rest(self) -> None:
+        if self.duty is not Duty.RESTING:
+            self.duty, self._rest_until = Duty.RESTING, self._at + _REST
 
     @property
     def outputs(self) -> dict[str, float]:
         return {f"{self.name}.{duty}": float(duty is self.duty) for duty in self._flows}
 
-    @property
-    def _objection(self) -> str:
-        if not self.safe or self.charge is None:
+    def _objection(self, charge: float | None) -> str:
+        if not self.safe or charge is None:
             return ""
         if self.safe.objection:
             return f"no air charge in {self.name} is safe: at best, {self.safe.objection}"
         safe = f"a power failure needs {self.safe.least:.3g} to {self.safe.most:.3g} m^3"
-        within = self.safe.least <= self.charge <= self.safe.most
-        return "" if within else f"{self.name} holds {self.charge:.3g} m^3 of free air, and {safe}"
+        within = self.safe.least <= charge <= self.safe.most
+        return "" if within else f"{self.name} holds {charge:.3g} m^3 of free air, and {safe}"
+
+    @property
+    def objection(self) -> str:
+        """Why the charge is not safe, if it is not."""
+        return self._objection(self.charge)
+
+    @property
+    def hidden_danger(self) -> str:
+        """After a stall, the air that was fed may be there although the gauge does not show it."""
+        if not self._stalled or self.charge is None:
+            return ""
+        why = self._objection(self.charge + self._unseen)
+        return why and f"if its level gauge is stuck, {why}"
+
+    @property
+    def _failure(self) -> str:
+        device = Duty.COMPRESSOR if self._unseen > 0 else Duty.VENT
+        return f"the {device} of {self.name} ran, but the level did not move" if self._stalled else ""
 
     def conditions(self) -> Iterator[Condition]:
-        if self._objection:
-            yield Condition(Kind.AIR_CHARGE, self.name, self._objection)
+        if self.objection:
+            yield Condition(Kind.AIR_CHARGE, self.name, self.objection)
         if self._failure:
             yield Condition(Kind.AIR_SUPPLY, self.name, self._failure)
 
     def report(self) -> Equipment:
         safe = [self.safe.least, self.safe.most] if self.safe and not self.safe.objection else None
-        state = "unknown" if self.charge is None or not self.safe else "unsafe" if self._objection else "safe"
+        known = self.charge is not None and self.safe and not self._stalled
+        state = "unsafe" if self.objection else "safe" if known else "unknown"
         facts = {"air_charge": self.charge, "safe_range": safe, "duty": self.duty}
-        return Equipment("vessel", state, self._doubt or self._objection or self._failure, facts)
+        return Equipment("vessel", state, self._doubt or self.objection or self._failure, facts)

@@ -33,6 +33,7 @@ class Arming:
         self.number = 0
         """That of the armed stroke."""
         self._silences = 0
+        self._last: tuple[int, Staircase] | None = None  # armed once, and not yet seen to be gone
         self._next, self._since = 0, math.inf
 
     @property
@@ -43,9 +44,8 @@ class Arming:
     @property
     def in_plc(self) -> list[Staircase]:
         """The strokes that the PLC may hold now, the likelier first."""
-        return [
-            each for each in (self.armed, self.offered if self.phase is Phase.COMMITTING else None) if each
-        ]
+        committed = self.offered if self.phase is Phase.COMMITTING else None
+        return [each for each in (self._last and self._last[1], committed) if each]
 
     def offer(self, stroke: Staircase) -> None:
         """The buffer is left alone while the PLC may be copying it."""
@@ -65,6 +65,10 @@ class Arming:
             self.number, self._silences = self._next, 0
         elif echo != self.number:
             self.armed, self.number = None, 0
+        if self.armed:
+            self._last = (self.number, self.armed)
+        elif self._last and echo not in (None, self._last[0]):
+            self._last = None
         staged = self.offered and all(map(inputs.holds, self._fields, self.offered))
         if self.phase is Phase.STAGING and staged and sequence and echo is not None:
             self._next = max(round(sequence.value), self._next, 0) % LAST_SEQUENCE + 1

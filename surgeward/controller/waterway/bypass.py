@@ -50,6 +50,7 @@ class Bypass:
         )
         self._fault: tuple[Kind, str] | None = None
         self._locked = self._latched = False  # the PLC's flag; and that it has held our own fault
+        self._read = False
         self._vanes: float | None = None
         self._position: float | None = None
         self._closures: deque[_Seen] = deque(maxlen=_MOST_CLOSURES)
@@ -57,21 +58,33 @@ class Bypass:
 
     @property
     def available(self) -> bool:
-        return not (self._fault or self._locked)
+        return not (self._fault or self._locked or self._unguided)
+
+    @property
+    def _unguided(self) -> bool:
+        """Only the scan moves it, and the scan cannot see the vanes."""
+        return f"{self.name}.opening" in self._outputs and self._vanes is None
+
+    @property
+    def in_doubt(self) -> str:
+        """Why it is not known to be available, if it is not."""
+        return (
+            f"{self._lockout} has not been read" if self._lockout in self._outputs and not self._read else ""
+        )
 
     def observe(self, inputs: Inputs, now: float) -> None:
         self._before, self._now = self._now, now
         if mode := inputs.read_back(self._mode):
             self.synchronous = mode.value >= 0.5
         if flag := inputs.read_back(self._lockout):
-            self._locked = flag.value >= 0.5
+            self._locked, self._read = flag.value >= 0.5, True
             if self._latched and not self._locked:  # someone has cleared it
                 self._fault = None
             self._latched = self._locked and self._fault is not None
         self._vanes, self._position = (inputs.mean(f"{name}.opening") for name in (self.turbine, self.name))
         if self.can_arm:
             self.arming.observe(inputs, self._vanes, now)
-        if self._vanes is None or self._position is None:
+        if self._vanes is None:
             self.watch.lose_track()
         else:
             fault = self.watch.observe(
@@ -107,8 +120,8 @@ class Bypass:
 
     @property
     def why_not_to_arm(self) -> str:
-        if not self.available:
-            return f"{self.name} is locked out"
+        if self.in_doubt or not self.available:
+            return self.in_doubt or f"{self.name} is locked out"
         if self.synchronous:
             return "it is synchronous"
         return "it is closing, or its waves have not yet settled" if self._closures else ""
@@ -120,9 +133,7 @@ class Bypass:
             if command.value and self.regulation.closing:
                 return Refusal(f"{self.name} is closing, and to stop it there would drop the pressure")
             return Permission()
-        if not command.value and (
-            self._position is None or (self._position > _SHUT and not self.synchronous)
-        ):
+        if not command.value and (self._position is None or self._position > _SHUT):
             return Refusal(f"{self.name} is not seen to be shut")
         return Permission(protective=bool(command.value))
 
@@ -153,6 +164,7 @@ class Bypass:
         armed, regulation = self.arming.armed, self.regulation
         if not self.available:
             state, reason = "unavailable", self._fault[1] if self._fault else "it is locked out"
+            reason = "the scan moves it, and cannot see the vanes" if self._unguided else reason
         elif self.synchronous:
             state, reason = "synchronous", "the bypass takes all that the vanes shed, and stays open"
         elif regulation.closing:

@@ -1,6 +1,5 @@
 """The scan's side of water hammer: it joins the bypasses, pumps and vessels to the worker's jobs."""
 
-import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -19,6 +18,7 @@ from surgeward.controller.waterway.hammer.job import Findings, HammerJob, Questi
 from surgeward.controller.waterway.hammer.motion import Motion
 from surgeward.controller.waterway.hammer.runner import Hammer
 from surgeward.controller.waterway.pump import Pump
+from surgeward.controller.waterway.station import Station
 from surgeward.controller.waterway.tracker import Tracker
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
@@ -49,14 +49,14 @@ class HammerWatch:
         self._pumps = [Pump(plant, name, now) for name in mover.index if name in plant.pumps]
         vessels = model.vessels if self._pumps else []
         self._keepers = [AirKeeper(plant, vessel.name, model.slowest_period, now) for vessel in vessels]
-        self._owner: dict[str, Bypass | Pump] = {pump.run: pump for pump in self._pumps}
+        self._station = Station(self._pumps, self._keepers, plant.scan)
+        self._owner: dict[str, Bypass | Station] = dict.fromkeys(self._station.pumps, self._station)
         self._owner |= {switch: bypass for bypass in self.bypasses for switch in bypass.switches}
         self.switches = tuple(self._owner)
         self.safe_load = 0.0
         """The share of full load that needs none of the bypasses that are locked out."""
         self._past: deque[_Past] = deque()
         self._memory = 1.0 + max((bypass.watch.window for bypass in self.bypasses), default=0.0)
-        self._starts: tuple[float, float, Mapping[str, str]] = (-math.inf, 0.0, {})  # from when, and how long
         self._agenda = Agenda(now, has_vessels=bool(self._keepers))
 
     def observe(self, inputs: Inputs, doubt: str, now: float) -> None:
@@ -75,10 +75,6 @@ class HammerWatch:
             bypass.water_lost = None if doubt else bypass.water_lost
         for pump in self._pumps:
             pump.observe(inputs, None if mean is None else mean.item(model.row[pump.name]), now)
-        at, life, objections = self._starts
-        current = now - at <= life and all(pump.changed_at < at for pump in self._pumps)
-        for pump in self._pumps:
-            pump.decide(objections.get(pump.name) if current else None, doubt)
         for keeper in self._keepers:
             air = None
             if mean is not None:
@@ -87,6 +83,7 @@ class HammerWatch:
                 )
                 air = (charge.item(), head.item())
             keeper.observe(inputs, air, doubt, now)
+        self._station.decide(doubt, now)
         if mean is not None:
             self._remember(now)
 
@@ -108,8 +105,8 @@ class HammerWatch:
     def take(self, findings: Findings, at: float, life: float) -> None:
         """The worker's answers, from the state at `at`."""
         self._agenda.take(findings, at)
-        if findings.asked.start_window is not None:
-            self._starts = (at, life + START_INTERVAL, findings.starts)
+        if findings.starts:
+            self._station.take(findings.starts, at, life + START_INTERVAL)
         if findings.safe_load is not None:
             self.safe_load = _RUNBACK_RESERVE * findings.safe_load
         for keeper in self._keepers:
@@ -177,8 +174,7 @@ class HammerWatch:
         return self._owner[command.target].judge(command)
 
     def commit(self, command: Command) -> None:
-        if isinstance(owner := self._owner[command.target], Bypass):
-            owner.commit(command)
+        self._owner[command.target].commit(command)
 
     @property
     def _parts(self) -> list[Bypass | Pump | AirKeeper]:
@@ -187,11 +183,8 @@ class HammerWatch:
     def outputs(self, *, hands_off: bool) -> dict[str, float]:
         """After a restart nothing is changed at first, but a valve that only the scan moves cannot wait."""
         wanted = {name: value for part in self._parts for name, value in part.outputs.items()}
-        return {
-            name: value
-            for name, value in wanted.items()
-            if not hands_off or name.endswith((".opening", ".lockout"))
-        }
+        protective = {name: value for name, value in wanted.items() if self._plant.variables[name].protective}
+        return protective if hands_off else wanted
 
     def conditions(self) -> Iterator[Condition]:
         for bypass in self.bypasses:

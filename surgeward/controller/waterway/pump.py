@@ -16,7 +16,8 @@ class Pump:
         self.name, self.run, self._permit = name, f"{name}.run", f"{name}.start_permit"
         self._table, self._has_permit = plant.pumps[name], self._permit in plant.outputs
         self.running = False
-        self.changed_at = -math.inf
+        self.changed_at = self.granted_until = -math.inf
+        self.has_turn = True
         self._stopped_at = self._now = now
         self._seen = self._permit_held = False
         self._found = ""  # the last forecast's objection, which outlasts the forecast
@@ -38,11 +39,11 @@ class Pump:
     def starting(self) -> bool:
         return self.running and self._now - self.changed_at < 1.2 * self._table.start_time + 1
 
-    def decide(self, objection: str | None, doubt: str) -> None:
+    def decide(self, objection: str | None, doubt: str, unsafe_air: str) -> None:
         """`objection` is the forecast's, or None if no forecast covers the plant as it is now."""
         restart_at = self._stopped_at + (self._table.restart_delay or 0.0)
         if not doubt:
-            self._found = self._found if objection is None else objection
+            self._found = unsafe_air if self.running else self._found if objection is None else objection
             self._verdict = (
                 Wait(_WAITING) if objection is None else Refusal(objection) if objection else Permission()
             )
@@ -59,20 +60,25 @@ class Pump:
             return Refusal(f"{self.run} is 0 or 1")
         if not command.value or self.running:
             return Permission(protective=not command.value)
-        if isinstance(self._verdict, Permission) and not self._permit_held:
+        if isinstance(self._verdict, Permission) and not (self._permit_held and self.has_turn):
             return Wait("waiting for the PLC to take the start permit")
         return self._verdict
 
     @property
-    def _permitted(self) -> bool:
+    def may_start(self) -> bool:
         return not self.running and isinstance(self._verdict, Permission)
+
+    @property
+    def _permitted(self) -> bool:
+        """The permit stays on for a start that is on its way to the PLC."""
+        return (self.may_start and self.has_turn) or (not self.running and self._now < self.granted_until)
 
     @property
     def outputs(self) -> dict[str, float]:
         return {self._permit: float(self._permitted)} if self._has_permit else {}
 
     def report(self) -> Equipment:
-        state = "running" if self.running else "ready" if self._permitted else "held"
+        state = "running" if self.running else "ready" if self.may_start or self._permitted else "held"
         reason = "" if self.running or isinstance(self._verdict, Permission) else self._verdict.reason
         return Equipment(
             "pump", state if self._seen else "unknown", reason, {"start_permitted": self._permitted}

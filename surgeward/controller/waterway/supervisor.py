@@ -124,14 +124,16 @@ class WaterwaySupervisor:
 
     def _interlock(self, now: float) -> None:
         """Hold increases in a resonance, and run back each unit whose bypass is locked out."""
-        bypasses = self._hammer.bypasses if self._hammer else []
-        locked_out = {bypass.turbine: bypass.name for bypass in bypasses if not bypass.available}
+        bypasses = {each.turbine: each for each in self._hammer.bypasses} if self._hammer else {}
+        safe_load = self._hammer.safe_load if self._hammer else 0.0
         for unit in self._units.values():
-            unit.held = self._swings.hold(now)
-            unit.run_back(self._hammer.safe_load if self._hammer and unit.name in locked_out else None)
-            if self._hammer and unit.name in locked_out and unit.heading.load > self._hammer.safe_load:
+            bypass, unit.held = bypasses.get(unit.name), self._swings.hold(now)
+            unit.run_back(safe_load if bypass and not bypass.available else None)
+            if bypass and bypass.in_doubt:
+                unit.held = Refusal(bypass.in_doubt)
+            elif bypass and not bypass.available and unit.heading.load > safe_load:
                 unit.held = Refusal(
-                    f"{locked_out[unit.name]} is unavailable, so the load is run back to what needs no bypass"
+                    f"{bypass.name} is unavailable, so the load is run back to what needs none"
                 )
 
     def _usable_outlook(self, now: float) -> tuple[Outlook | None, str]:

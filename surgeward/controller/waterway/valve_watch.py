@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class ValveWatch:
         self._expected: deque[tuple[float, float, float]] = deque()
         self._others: list[Stroke] = []
         self._off_since: tuple[float, float] | None = None
-        self._late_scans, self._at = 0, 0.0
+        self._late_scans, self._at, self._tracked_since = 0, 0.0, 0.0
 
     def lose_track(self) -> None:
         self.regulator, self._off_since, self._late_scans = None, None, 0
@@ -47,15 +48,16 @@ class ValveWatch:
         self._expected.clear()
 
     def observe(
-        self, vanes: float, position: float, in_plc: Sequence[Staircase], now: float, *, hold: bool
+        self, vanes: float, measured: float | None, in_plc: Sequence[Staircase], now: float, *, hold: bool
     ) -> tuple[Kind, str] | None:
-        """Returns the fault that shows in this scan, if one does."""
-        position /= self._per_vanes
+        """Returns the fault that shows in this scan, if one does. The reflex needs no `measured` position."""
+        position = (self.command if measured is None else measured) / self._per_vanes
         self._follow(vanes, position, in_plc, now, hold=hold)
         least, most = self._expect(vanes, now)
         assert self.regulator
         self._at, opening = now, self.regulator.stroke and self.regulator.clock < self._unit.trip_time + 1
-        if self.regulator.stroke and not self.witnessed:
+        if measured is None or (self.regulator.stroke and not self.witnessed):
+            self._off_since, self._late_scans = None, 0
             return None
         shown = max(position, 0.0) * self._per_vanes
         found = f"{self._name} is {shown:.0%} open, and should be {self.command:.0%} open"
@@ -76,14 +78,15 @@ class ValveWatch:
         while now - self._recent[0][0] > self.window + INSTRUMENT_LAG:
             self._recent.popleft()
         armed: Staircase | None = None
-        before = max(opening for _, opening, _ in self._recent)
+        openings = [opening for _, opening, _ in self._recent]
+        before = max(map(min, pairwise(openings)), default=vanes)  # one high reading is a spike
         ordinary = 1.5 * (now - self._recent[0][0]) / self._unit.load_time
         rejecting, elapsed = before - vanes > ordinary + _NOISE, now - self._at
         if self.regulator is None:
             rejecting, elapsed, self.witnessed = position > _LATE_BY, 0.0, hold
-            self.regulator = Regulator(self._rows, vanes + position * rejecting)
+            self.regulator, self._tracked_since = Regulator(self._rows, vanes + position * rejecting), now
         elif self.regulator.stroke is None:
-            self.witnessed = True
+            self.witnessed = now - self._tracked_since > self.window + INSTRUMENT_LAG
             if rejecting:  # it began before the vanes were seen to move
                 self.regulator.total, elapsed = before, (before - vanes) * self._unit.trip_time
                 held = dict.fromkeys(each for *_, strokes in self._recent for each in strokes if not hold)

@@ -23,6 +23,13 @@ class Headroom(NamedTuple):
     reason: str = ""
 
 
+class Starts(NamedTuple):
+    objections: Mapping[str, str]
+    """For each idle pump, that to starting it alone; empty if there is none."""
+    together: bool
+    """They may all start at once."""
+
+
 @dataclass(frozen=True)
 class Questions:
     """What the scan wants to know besides the cases."""
@@ -54,8 +61,7 @@ class Findings:
     """By bypass, if the units tripped now."""
     safe_load: float | None = None
     air: Mapping[str, AirRange | None] = field(default_factory=dict)
-    starts: Mapping[str, str] = field(default_factory=dict)
-    """For each idle pump, the objection to starting it; empty if there is none."""
+    starts: Starts | None = None
 
 
 @dataclass(frozen=True)
@@ -98,7 +104,7 @@ class HammerJob:
     def findings(self) -> Findings:
         asked, hammer = self.questions, self.hammer
         if not len(hammer.limits):
-            return Findings(asked, self.headroom, safe_load=1.0, starts=dict.fromkeys(asked.idle_pumps, ""))
+            return Findings(asked, self.headroom, safe_load=1.0, starts=self._starts())
         armed = plan = safe_load = None
         planner = Planner(hammer, self._members, self.motion, sorted({*asked.armed, *asked.plan_for}))
         in_force = {name: each.armed for name, each in self.motion.bypasses.items() if each.armed}
@@ -134,14 +140,17 @@ class HammerJob:
             found[vessel.name] = air
         return found
 
-    def _starts(self) -> dict[str, str]:
-        idle, moments = self.questions.idle_pumps, (0.0, self.questions.start_window or 0.0)
-        if not idle or self.questions.start_window is None:
-            return {}
-        raises = [(self._members, Scenario({name: 1.0}, raised_at=at)) for name in idle for at in moments]
-        excess = raising.worst_trips(self.hammer, self.motion, raises)
-        worst = np.max(excess.reshape(-1, len(idle), len(moments)), axis=2).T
-        return {
-            name: raising.objection(self.hammer, each, POWER_FAILURE)
-            for name, each in zip(idle, worst, strict=True)
-        }
+    def _starts(self) -> Starts | None:
+        idle, window = self.questions.idle_pumps, self.questions.start_window
+        if window is None:
+            return None
+        if not (idle and len(self.hammer.limits)):
+            return Starts(dict.fromkeys(idle, ""), together=True)
+        groups = [[name] for name in idle] + [list(idle)] * (len(idle) > 1)
+        scenarios = [
+            Scenario(dict.fromkeys(group, 1.0), raised_at=at) for group in groups for at in (0.0, window)
+        ]
+        excess = raising.worst_trips(self.hammer, self.motion, [(self._members, each) for each in scenarios])
+        worst = np.max(excess.reshape(-1, len(groups), 2), axis=2).T
+        objections = [raising.objection(self.hammer, each, POWER_FAILURE) for each in worst]
+        return Starts(dict(zip(idle, objections, strict=False)), together=not objections[-1])
