@@ -9,6 +9,7 @@ from surgeward.controller.commands import Action, Progress
 from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
 from tests.support.plants import example
+from tests.support.rejections import peak_head, penstock
 
 LOW_LIMIT = ("max_level = 94.0", "max_level = 91.0")
 
@@ -100,3 +101,13 @@ def test_alarm_keeps_its_delays_and_never_vanishes_unacknowledged(timeline):
         alarm = alarms.listed.get(condition.id)
         assert (alarm is not None, bool(alarm and alarm.active)) == (active or unseen, active)
         assert unseen == bool(alarm and alarm.state in (State.UNACKNOWLEDGED, State.RETURNED))
+
+
+def test_alarm_of_a_pipe_that_rings_keeps_the_worst_value():
+    loop = penstock(0.3, settle=1)
+    loop.simulation.upset("stick", "bypass")
+    loop.simulation.trip()
+    loop.forecasting = False
+    loop.run(8)
+    message = listed(loop)["inlet.head.high"].condition.message
+    assert float(message.partition("at its worst it was ")[2].split()[0]) == approx(peak_head(loop), rel=0.05)

@@ -10,9 +10,11 @@ from pytest import approx
 
 from surgeward.cli import check
 from surgeward.config.loader import parse
-from surgeward.errors import RunError
-from surgeward.studies.waterway import describe
-from tests.support.plants import shaft, solve
+from surgeward.config.settings import Study
+from surgeward.errors import InputError, RunError
+from surgeward.studies.outcome import Outcome
+from surgeward.studies.waterway import describe, run
+from tests.support.plants import example_text, shaft, solve
 from tests.support.tables import link, toml, tunnel, turbine
 
 G, ATMOSPHERE = 9.81, 101_325 / 9810
@@ -205,3 +207,33 @@ def test_loose_end_is_named_unless_it_is_closed_on_purpose():
 
     assert "junctions.stub: only spur reaches it" in printed(stub(max_head=20))
     assert "only spur" not in printed(stub(closed=True))
+
+
+def test_study_that_cannot_run_is_named():
+    text = example_text(("[[0, 0.14], [0.42, 0]]", "[[0, 14], [0.42, 0]]"), name="penstock")
+    lines = [line for line in describe(parse(text)) if "cannot run" in line]
+    assert lines == ["warning: studies.small-load cannot run: unit.opening runs from 0 to 1"]
+
+
+def test_pump_that_cannot_lift_the_water_fails():
+    with pytest.raises(RunError, match="pump runs but delivers nothing"):
+        list(describe(parse(example_text(("level = 60", "level = 100"), name="pump-main"))))
+
+
+@pytest.mark.parametrize("solver", ["rigid", "elastic"])
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (("tailwater = 0", "tailwater = 130"), "unit has no head left"),
+        (("[150, 70]", "[150, 140]"), "penstock reaches vapour"),
+    ],
+)
+def test_impossible_start_is_refused_by_name(solver, change, cause):
+    with pytest.raises(InputError, match=f"impossible: {cause}"):
+        run(parse(example_text(change, name="penstock")), Study(duration=5, solver=solver), Outcome())
+
+
+def test_set_flow_far_past_full_opening_is_warned_of():
+    outcome = Outcome()
+    run(parse(example_text()), Study(duration=5, set={"unit.flow": 200}), outcome)
+    assert outcome.notes[0].startswith("unit would have to open to 2.5")

@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 from scipy.special import wrightomega
 
+from surgeward.errors import InputError
 from surgeward.models import friction
 from tests.support.book import head_lost, velocity_heads
 from tests.support.plants import solve
@@ -140,4 +141,5 @@ def test_pressure_along_a_pipe_is_lowest_at_its_shoulder_and_highest_in_its_dip(
 @pytest.mark.parametrize(("distance", "elevation"), [(500, 107), (1000, 103)])
 def test_water_that_boils_along_a_profile_is_reported_with_its_place(distance, elevation):
     text = main(loss={"head": 8, "flow": 0.4}, profile=[[0, 90], [distance, elevation]])
-    assert solve(text, 1, {}).failure.startswith(f"pipe reaches vapour pressure {distance} m along at 0 s")
+    with pytest.raises(InputError, match=f"impossible: pipe reaches vapour pressure {distance} m along"):
+        solve(text, 1, {})

@@ -135,7 +135,7 @@ def test_restart_does_not_stop_a_running_compressor():
 
 
 def test_stuck_level_gauge_stops_the_compressor_for_good_and_the_charge_is_no_longer_called_safe():
-    loop = station(('"100 ms"', '"1 s"'), ('"3 s"', '"5 s"'), QUICK_AIR, running=False, level=4.0)
+    loop = station(('"100 ms"', '"1 s"'), ('"3 s"', '"5 s"'), running=False, level=4.0)
     loop.simulation.fail("vessel_level", Fault.FROZEN)
     loop.run(250)
     assert "vessel.air_supply" in active(loop)
@@ -144,6 +144,15 @@ def test_stuck_level_gauge_stops_the_compressor_for_good_and_the_charge_is_no_lo
     loop.simulation.fail("vessel_level", Fault.NONE)
     loop.run(8)
     assert "vessel.air_supply" not in active(loop)
+
+
+def test_leak_shows_in_the_charge_at_once():
+    loop = station()
+    loop.simulation.upset("leak", "vessel", 0.55)
+    loop.run(42)
+    vessel = status(loop).equipment["vessel"]
+    assert vessel.facts["air_charge"] == approx(loop.simulation.truth()["vessel.air_charge"], rel=0.1)
+    assert (vessel.state, "vessel.air_charge" in active(loop)) == ("unsafe", True)
 
 
 def test_charge_seen_to_be_unsafe_while_running_holds_a_later_start_without_a_forecast():

@@ -3,6 +3,7 @@
 import json
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
 from pathlib import Path
 
 from surgeward.cli.output import print_table, refuse_to_overwrite, write_csv
@@ -11,6 +12,7 @@ from surgeward.config.loader import load
 from surgeward.config.plant import Plant, plant_type_modules
 from surgeward.config.settings import Study
 from surgeward.config.table import nearest
+from surgeward.controller.limits import limits_of
 from surgeward.errors import InputError
 from surgeward.studies.outcome import Outcome
 
@@ -72,8 +74,15 @@ def _print_tables(plant: Plant, outcome: Outcome) -> None:
         print(f"\nAt a step of {outcome.step:.4g} s:")
         titles = ("pipe", "reaches", "wave speed, m/s", "adjusted by", "lowest head", "highest head")
         print_table(titles, [(name, *_pipe_row(outcome, name)) for name in outcome.grid])
-    for finding in outcome.findings:
+    for finding in (*outcome.findings, *_past_limits(plant, outcome)):
         print(f"\n{finding}")
+
+
+def _past_limits(plant: Plant, outcome: Outcome) -> Iterator[str]:
+    for name, extremes in outcome.extremes().items():
+        for limit in limits_of([plant.variables[name]]):
+            if (excess := max(limit.excess(extremes[end]) for end in ("min", "max"))) > 0:
+                yield f"{name} reaches {limit.describe(excess)}"
 
 
 def _pipe_row(outcome: Outcome, pipe: str) -> tuple[str, ...]:

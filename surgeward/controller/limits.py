@@ -14,6 +14,7 @@ from surgeward.controller.inputs import Inputs
 
 DEADBAND = 0.05
 """How far back inside its limit a measured value must come, in the variable's unit."""
+_SAME_EVENT = 30.0  # s: a pipe that rings passes its limit again and again, and the first time is the worst
 
 
 @dataclass(frozen=True)
@@ -53,15 +54,22 @@ class MeasuredLimits:
     def __init__(self, variables: Mapping[str, Variable]) -> None:
         self._limits = limits_of(variables.values())
         self._beyond: dict[int, Condition] = {}
+        self._worst: dict[int, float] = {}
+        self._inside_since: dict[int, float] = {}
 
-    def conditions(self, inputs: Inputs) -> list[Condition]:
+    def conditions(self, inputs: Inputs, now: float) -> list[Condition]:
         """A value that was beyond its limit when its instruments failed stays so: unknown is not safe."""
         for index, limit in enumerate(self._limits):
             name, excess = limit.variable.name, limit.worst_excess(inputs)
             if excess > 0:
-                self._beyond[index] = Condition(limit.kind(), name, f"{name} is at {limit.describe(excess)}")
+                worst = self._worst[index] = max(excess, self._worst.get(index, 0.0))
+                earlier = f"; at its worst it was {limit.describe(worst)}" * (worst > 2 * excess + DEADBAND)
+                message = f"{name} is at {limit.describe(excess)}{earlier}"
+                self._beyond[index], self._inside_since[index] = Condition(limit.kind(), name, message), now
             elif excess < -DEADBAND:
                 self._beyond.pop(index, None)
+                if now - self._inside_since.get(index, now) > _SAME_EVENT:
+                    self._worst.pop(index, None)
         return list(self._beyond.values())
 
 

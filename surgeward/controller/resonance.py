@@ -10,7 +10,7 @@ _BUILD_UP = 1.85
 """Of the load's range. One step reaches 1, the worst two 1.78, and three half a period apart 2.4."""
 _LEAST_FORCING = 0.15  # as a step from no load to this share would swing it
 _FED = 1.15  # a resonator that is only dying away is no news
-_RECENT = 0.05  # periods
+_RECENT = 0.1  # periods
 _HOLD = 2.0  # periods
 
 
@@ -42,7 +42,7 @@ class Cycling:
             size, unfed = abs(self._rung[mode]), self._unfed[mode] * kept
             self._unfed[mode] = size + (unfed - size) * math.exp(-2 * elapsed / period)
             self._recent[mode] += (load - self._recent[mode]) * -math.expm1(-elapsed / (_RECENT * period))
-            moving = abs(load - self._recent[mode]) > 0.1 * (high - low)
+            moving = abs(load - self._recent[mode]) > 0.2 * (high - low)
             if moving and size > max(_FED * unfed, _BUILD_UP * (high - low), _LEAST_FORCING):
                 self.period, self.until = period, now + _HOLD * period
 

@@ -76,7 +76,7 @@ class Controller:
         outputs = {name: value for status in statuses.values() for name, value in status.outputs.items()}
         traffic = self._gate.finish(outputs, heartbeat)
 
-        conditions = [*self._field_conditions(image), *traffic.conditions, *inbox.faults]
+        conditions = [*self._field_conditions(image, now), *traffic.conditions, *inbox.faults]
         conditions += (condition for status in statuses.values() for condition in status.conditions)
         events: list[Event] = [*traffic.events, *self._acknowledge(inbox.commands, now)]
         events += self._alarms.update(conditions, now)
@@ -94,8 +94,8 @@ class Controller:
     def stop(self, now: float) -> list[CommandEvent]:
         return self._gate.abandon(now)
 
-    def _field_conditions(self, image: Image) -> Iterator[Condition]:
-        yield from self._limits.conditions(self._inputs)
+    def _field_conditions(self, image: Image, now: float) -> Iterator[Condition]:
+        yield from self._limits.conditions(self._inputs, now)
         for device, reason in image.dead_links.items():
             yield Condition(Kind.LINK_DOWN, device, reason)
         for name, reading in self._inputs.readings.items():

@@ -65,10 +65,13 @@ def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str,
 def _draw_traces(axes: Axes, table: Mapping[str, Floats], shown: Sequence[Variable]) -> None:
     for variable in shown:
         scale = 1e-3 if variable.unit == "Pa" else 1.0
-        (line,) = axes.plot(table["time"], scale * table[variable.name], label=_literal(variable.name))
+        layer = 3 if variable.name.endswith(".level") else 2  # a head that rings would hide the levels
+        values, label = scale * table[variable.name], _literal(variable.name)
+        (line,) = axes.plot(table["time"], values, label=label, zorder=layer)
         for index, limit in enumerate(limits_of([variable])):
-            label = None if index else "its limit"
-            axes.axhline(scale * limit.value, color=line.get_color(), linestyle=":", label=label)
+            caption = None if index else "its limit"
+            axes.axhline(scale * limit.value, color=line.get_color(), linestyle=":", label=caption)
+    axes.margins(y=0.05)
 
 
 def _draw_envelopes(axes: Axes, envelopes: Mapping[str, Envelope]) -> None:

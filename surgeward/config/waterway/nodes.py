@@ -10,6 +10,8 @@ from surgeward.config.units import Area, Flow, Length, Level, Number, Volume, to
 from surgeward.models import storage
 from surgeward.models.network import Rows
 
+_TIGHTEST_THROTTLE = 10_000
+
 
 class Outlet(Table):
     """The mouth that must stay under water, so that it draws no air."""
@@ -98,6 +100,9 @@ class Storage(Table):
         self.require_rising("min_head", "max_head")
         if any(high < low for (low, _), (high, _) in pairwise(self.area)):
             raise ValueError("the rows of `area` must be in order of rising level")
+        if self.throttle and max(self.throttle.loss_in, self.throttle.loss_out) > _TIGHTEST_THROTTLE:
+            why = "a tank that the pipes cannot reach is none. Give the loss of its small orifice"
+            raise ValueError(f"a `throttle` may lose at most {_TIGHTEST_THROTTLE:,} m: {why}")
         if self.min_volume is not None and self.bottom is None:
             raise ValueError("`min_volume` is counted from `bottom`, which is missing")
         if self.min_volume and self.bottom is not None and self.top is not None:

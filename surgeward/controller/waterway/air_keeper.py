@@ -45,7 +45,7 @@ class AirKeeper:
         self._mean_pressure = self._level = 0.0
         self._unseen = 0.0  # the air fed since the level last moved
         self._stalled = False
-        self._doubt = ""
+        self._doubt = self._last_objection = ""
 
     def observe(self, inputs: Inputs, air: tuple[float, float] | None, doubt: str, now: float) -> None:
         """`air` is the estimate of its charge and its gauge head."""
@@ -64,6 +64,7 @@ class AirKeeper:
             self.duty = next(iter(running), Duty.RESTING)
         expected = charge if self.charge is None else self.charge + fed
         self.charge = expected - (charge - expected) * math.expm1(-elapsed / (_SMOOTHING * self._period))
+        self._last_objection = self.objection
         if self.safe and not self._stalled:
             self._steer(self.charge, self.safe)
         else:
@@ -131,8 +132,9 @@ class AirKeeper:
         return f"the {device} of {self.name} ran, but the level did not move" if self._stalled else ""
 
     def conditions(self) -> Iterator[Condition]:
-        if self.objection:
-            yield Condition(Kind.AIR_CHARGE, self.name, self.objection)
+        """A charge that was unsafe when sight of it was lost stays so: unknown is not safe."""
+        if self._last_objection:
+            yield Condition(Kind.AIR_CHARGE, self.name, self._last_objection)
         if self._failure:
             yield Condition(Kind.AIR_SUPPLY, self.name, self._failure)
 

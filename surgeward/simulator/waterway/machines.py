@@ -146,6 +146,8 @@ class Machines:
     def upset(self, action: str, target: str, value: float) -> bool:
         valve = self.valves.get(target)
         if action == "reject" and target in self.units:
+            if not 0 <= value <= 1:
+                raise InputError("a rejection takes the share of full load that is left, from 0 to 1")
             self.units[target].reject(value)
         elif action == "delay" and valve:
             if not 0 <= value <= _LONGEST_DELAY:

@@ -13,15 +13,15 @@ from surgeward.controller.limits import limits_of
 from surgeward.controller.waterway.hammer.runner import needs_hammer
 from surgeward.controller.waterway.row_limits import rings
 from surgeward.controller.waterway.swing_watch import LEAST_THOMA_MARGIN
-from surgeward.errors import RunError
+from surgeward.errors import InputError, RunError
 from surgeward.models.jit import Floats
 from surgeward.models.stability import WIDEST_MARGIN, thoma_margin
 from surgeward.models.validity import out_of_range
 from surgeward.studies.outcome import Outcome
 from surgeward.studies.waterway import hammer_figures
-from surgeward.studies.waterway.problem import pose
+from surgeward.studies.waterway.problem import pose, stalled_pumps
 from surgeward.studies.waterway.safe_start import shortest_safe_start
-from surgeward.studies.waterway.solve import solve
+from surgeward.studies.waterway.solve import solve, vet
 
 
 def describe(plant: Plant) -> Iterator[str]:
@@ -31,13 +31,22 @@ def describe(plant: Plant) -> Iterator[str]:
         model, full_load = problem.model, problem.start
         if why := out_of_range(model, full_load):
             raise RunError(f"at rated load, {why}; check the levels and losses")
+        stalled = stalled_pumps(problem)
+        if stalled and len(stalled) == sum(unit.name in plant.pumps for unit in network.machines):
+            raise RunError(f"{stalled[0]}; check the levels and its curve")
         yield f"Waterway {name}"
+        yield from (f"  warning: {why}" for why in stalled)
         yield from (f"  {line}" for line in _figures(plant, model, full_load))
+    for name, study in plant.studies.items() if plant.reservoirs else ():
+        try:
+            vet(plant, study)
+        except InputError as error:
+            yield f"warning: studies.{name} cannot run: {error}"
 
 
 def _figures(plant: Plant, model: WaterwayModel, full_load: Floats) -> Iterator[str]:
     network = model.network
-    hammer = bool(network.machines) and needs_hammer(plant, network)  # without them nothing can trip
+    hammer = needs_hammer(plant, network)
     turbines = sum(unit.name in plant.turbines for unit in network.machines)
     yield from _periods(plant, model, full_load, hammer=hammer)
     key = [variable for variable in model.variables.values() if variable.key and variable.unit == "m"]

@@ -55,6 +55,17 @@ def pose(plant: Plant, network: Network, given: dict[str, Schedule]) -> Problem:
     )
 
 
+def stalled_pumps(problem: Problem) -> list[str]:
+    machines = zip(
+        problem.model.network.machines, problem.start[problem.model.machines], problem.loads, strict=True
+    )
+    return [
+        f"{unit.name} runs but delivers nothing: the lift is above its shut-off head at that speed"
+        for unit, flow, schedule in machines
+        if unit.governor is Governor.SPEED and schedule[0][1] > 0 and flow <= 1e-9 * unit.rated_flow
+    ]
+
+
 def require_steps(duration: float, step: float) -> int:
     total = math.ceil(duration / step - 1e-9)
     if total > MAX_STEPS:

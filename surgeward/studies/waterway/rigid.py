@@ -18,8 +18,9 @@ from surgeward.studies.waterway.problem import Problem, Stretch, require_steps
 _STRETCH = 50_000
 
 
-def stretches(problem: Problem, study: Study, outcome: Outcome) -> Generator[Stretch]:
-    model, state = problem.model, problem.start[:, None]
+def steps(problem: Problem, study: Study) -> tuple[float, float, int]:
+    """The step between results, the longest that the solver may take, and how many results there are."""
+    model = problem.model
     longest = min(model.step, model.step_from(problem.start)) if model.vessels else model.step
     step = _step(model, study, longest)
     total = require_steps(study.duration, step)
@@ -27,6 +28,12 @@ def stretches(problem: Problem, study: Study, outcome: Outcome) -> Generator[Str
     if model.network.exchanges or len(model.layout.feet):  # a longer step would blunt them, or diverge
         inner = min(inner, longest)
         require_steps(study.duration, inner)
+    return step, inner, total
+
+
+def stretches(problem: Problem, study: Study, outcome: Outcome) -> Generator[Stretch]:
+    model, state = problem.model, problem.start[:, None]
+    step, inner, total = steps(problem, study)
     outcome.notes += _instant_changes(problem)
     for index, (times, loads) in enumerate(_pieces(problem.loads, study.duration, step)):
         result = model.run(state, times, loads[..., None], inner)

@@ -14,26 +14,46 @@ from surgeward.config.waterway.network import whole_network
 from surgeward.errors import InputError
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor, Network
-from surgeward.models.validity import first_breach
+from surgeward.models.validity import first_breach, out_of_range
 from surgeward.studies.outcome import Outcome
 from surgeward.studies.waterway import elastic, rigid
 from surgeward.studies.waterway.design import Design
-from surgeward.studies.waterway.problem import Stretch, pose
+from surgeward.studies.waterway.problem import Problem, Stretch, pose, stalled_pumps
+
+_WIDE_OPEN = 1.5  # a set flow opens a little past 1 whenever the head dips
 
 
 def run(plant: Plant, study: Study, outcome: Outcome) -> None:
-    if rivals := list(rival_loads(plant, study)):
-        raise InputError("; ".join(rivals))
-    if study.solver == "elastic" and (loose := plant.loose_ends()):
-        raise InputError("; ".join(loose))
     if plant.reservoirs:
-        solve(plant, whole_network(plant), study, outcome)
+        solve(plant, whole_network(plant), study, outcome, vetted=False)
 
 
-def solve(plant: Plant, network: Network, study: Study, outcome: Outcome) -> None:
+def vet(plant: Plant, study: Study) -> None:
+    """Raise the InputError that a run would, without solving."""
+    problem, _ = _pose(plant, whole_network(plant), study, vetted=False)
+    if study.solver == "elastic":
+        elastic.build(problem, study, Outcome())
+    else:
+        rigid.steps(problem, study)
+
+
+def _pose(plant: Plant, network: Network, study: Study, *, vetted: bool) -> tuple[Problem, Design | None]:
+    refusals = [*rival_loads(plant, study), *(plant.loose_ends() if study.solver == "elastic" else ())]
+    if refusals:
+        raise InputError("; ".join(refusals))
     given = {name: parse_schedule(value, plant.variables[name].unit) for name, value in study.set.items()}
     design = Design(plant, study.design, given) if study.design else None
     problem = design.pose(network) if design else pose(plant, network, given)
+    if not vetted and (why := out_of_range(problem.model, problem.start)):
+        raise InputError(f"the state to start from is impossible: {why}; check the levels and losses")
+    return problem, design
+
+
+def solve(plant: Plant, network: Network, study: Study, outcome: Outcome, *, vetted: bool = True) -> None:
+    """Unless the study is `vetted`, a start that is out of range is refused instead of reported."""
+    problem, design = _pose(plant, network, study, vetted=vetted)
+    if not vetted:
+        outcome.notes += [*plant.loose_ends(), *stalled_pumps(problem)]
     model = problem.model
     if study.solver == "elastic":
         solver = elastic.build(problem, study, outcome)
@@ -44,6 +64,12 @@ def solve(plant: Plant, network: Network, study: Study, outcome: Outcome) -> Non
         opening = outcome.highest.get(f"{unit.name}.opening")
         if unit.governor is Governor.POWER and opening and opening.value > 1 - 1e-6:
             outcome.notes.append(f"{unit.name} reaches full opening, where its power is no longer as set")
+        elif (
+            unit.governor is Governor.FLOW and opening and opening.value > _WIDE_OPEN and not outcome.failure
+        ):
+            outcome.notes.append(
+                f"{unit.name} would have to open to {opening.value:.3g} to pass the flow set"
+            )
     if design and outcome.highest:
         design.review(problem, outcome)
 
