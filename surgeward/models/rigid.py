@@ -196,6 +196,10 @@ class RigidModel:
         return np.asarray(2 * np.pi / np.sqrt(squares[len(self._side_tanks) :]))
 
     @cached_property
+    def side_tank_names(self) -> frozenset[str]:
+        return frozenset(tank.name for tank in self.network.tanks if self.network.is_side_tank(tank.name))
+
+    @cached_property
     def starting_times(self) -> Floats:
         """For each machine, the time in which its rated head brings its own pipes to its rated flow."""
         net = self.layout

@@ -1,5 +1,6 @@
 """Where a waterway's heads and flows leave the range that its models describe."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -35,13 +36,14 @@ def first_breach(model: RigidModel, times: Floats, values: Floats, *, elastic: b
 def _checks(model: RigidModel, rows: Any, elastic: bool) -> Iterator[tuple[str, Any]]:
     """Each row is a number or an array, and so is each verdict."""
     network = model.network
-    yield "the solution diverges", ~np.isfinite(sum(rows))
+    total = abs(sum(rows))
+    yield "the solution diverges", (total != total) | (total == math.inf)
     for tank in network.tanks:
-        if not network.is_side_tank(tank.name):
+        if tank.name not in model.side_tank_names:
             yield f"{tank.name} runs empty", rows[model.row[tank.name]] < tank.bottom
         yield f"{tank.name} overflows", rows[model.row[tank.name]] > tank.top
-    for index, unit in enumerate(network.machines):
-        source, sink = model.layout.machine_source[index], model.layout.machine_sink[index]
+    ends = zip(model.layout.machine_source.tolist(), model.layout.machine_sink.tolist(), strict=True)
+    for unit, (source, sink) in zip(network.machines, ends, strict=True):
         head = rows[source] - (rows[sink] if unit.sink else unit.tailwater)
         running = abs(rows[model.row[unit.name]]) > 0.02 * unit.rated_flow
         if not (unit.shutoff_head or (elastic and unit.governor)):

@@ -11,9 +11,9 @@ _UNKNOWN = Estimate(None, None, Quality.BAD)
 
 
 class Estimates:
-    def __init__(self, name: str, model: WaterwayModel, estimator: Estimator, *, derived: bool) -> None:
-        """Without `derived`, only the state's own rows are given, which is quicker."""
-        self._model, self._estimator = model, estimator
+    def __init__(self, name: str, model: WaterwayModel, estimator: Estimator, *, wanted: bool) -> None:
+        """A replay has no use for them."""
+        self._model, self._estimator, self._wanted = model, estimator, wanted
         places = model.located.items()
         self._rows = {
             each: row for each, (row, measure) in places if not (measure or model.variables[each].same_as)
@@ -21,16 +21,18 @@ class Estimates:
         self._pipes = {pipe.name: row for row, pipe in enumerate(model.network.pipes, model.friction.start)}
         factors = {f"{pipe}.friction_factor": row for pipe, row in self._pipes.items()}
         self._rows |= factors
-        self._derived = [each for each in model.variables if each not in model.located] * derived
-        self._losses = [f"{pipe}.loss" for pipe in self._pipes] * derived
+        self._derived = [each for each in model.variables if each not in model.located]
+        self._losses = [f"{pipe}.loss" for pipe in self._pipes]
         swings = model.network.tanks and any(
             unit.name in model.site.turbines for unit in model.network.machines
         )
-        self._stability = [f"{name}.thoma_margin"] if swings and derived else []
+        self._stability = [f"{name}.thoma_margin"] if swings else []
         charges = [each for each in self._derived if each.endswith(".air_charge")]
         self.trends = (*factors, *self._losses, *charges, *self._stability)
 
     def now(self, quality: Quality, thoma_margin: float | None) -> dict[str, Estimate]:
+        if not self._wanted:
+            return {}
         if quality is Quality.BAD:
             return dict.fromkeys([*self._rows, *self._derived, *self._losses, *self._stability], _UNKNOWN)
         model, estimator = self._model, self._estimator

@@ -48,7 +48,7 @@ class WaterwaySupervisor:
         self._forecaster = Forecaster(plant, model.network, pace, hammer=bool(hammer))
         self._hammer = hammer and HammerWatch(plant, hammer, self._tracker, now)
         self._swings = SwingWatch(plant, name, model, self._tracker.estimator)
-        self._estimates = Estimates(name, model, self._tracker.estimator, derived=pace.permissives)
+        self._estimates = Estimates(name, model, self._tracker.estimator, wanted=pace.permissives)
         self._limits = limits_of(model.variables.values())
         units = [UnitLoad(plant, turbine, now) for turbine in self._forecaster.turbines]
         self._units = {unit.setpoint: unit for unit in units}
@@ -86,7 +86,7 @@ class WaterwaySupervisor:
             out_of_range(model, state[: model.friction.start], elastic=bool(self._hammer)) if running else ""
         )
         trusted = not (self._out_of_range or tracker.mismatch)
-        beyond = any(limit.worst_excess(inputs) > 0 for limit in self._limits)
+        beyond = self._pace.permissives and any(limit.worst_excess(inputs) > 0 for limit in self._limits)
         loads, rates = model.loads(state[:, None])[:, 0].tolist(), tracker.estimator.load_rates
         for unit, load, rate in zip(self._units.values(), loads, rates, strict=False):
             unit.observe(inputs, Measured(load, rate, trusted) if running else None, now)

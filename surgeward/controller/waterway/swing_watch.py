@@ -1,5 +1,6 @@
 """Watches a waterway's tanks for resonance and instability, and its pipes for fouling."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from surgeward.config.plant import Plant
@@ -13,7 +14,7 @@ from surgeward.controller.waterway.estimator import Estimator
 LEAST_THOMA_MARGIN = 1.5
 _LEAST_SWING = 0.03  # of that after a full trip
 _STEADY_POWER = 0.015  # of rated
-_MOST_MODES = 3
+_MOST_MODES, _LOOKS_PER_PERIOD = 3, 150
 
 
 class SwingWatch:
@@ -37,12 +38,15 @@ class SwingWatch:
         }
         self._fouling_limits = {pipe.name: plant.pipes[pipe.name].fouling_limit for pipe in network.pipes}
         self._fouled: dict[str, float] = {}
-        self._power = self._now = 0.0
+        self._power, self._next_at = 0.0, -math.inf
+        self._interval = min(periods, default=model.slowest_period) / _LOOKS_PER_PERIOD
         self.thoma_margin: float | None = None
 
     def observe(self, loads: Sequence[float], now: float) -> None:
         """Call it while the estimator runs. `loads` are the turbines'."""
-        model, mean, self._now = self._model, self._estimator.mean, now
+        if now < self._next_at:
+            return
+        model, mean, self._next_at = self._model, self._estimator.mean, now + self._interval
         if self._growths:
             rated = sum(unit.rated_flow for unit in self._turbines)
             self._cycling.observe(

@@ -44,7 +44,7 @@ class _Instrument:
 class Tracker:
     def __init__(self, plant: Plant, model: WaterwayModel, *, hammer: bool = False) -> None:
         """With `hammer`, the ringing is measured."""
-        self._model, self._hammer = model, hammer
+        self._model = model
         self._instruments = []
         window = max(1.25 * model.wave_period, 3 * plant.scan)
         for variable, place in model.located.items():
@@ -92,6 +92,8 @@ class Tracker:
         self._flows = [Window(window) for _ in model.network.machines]
         self._head_per_move = 2.5 / window * np.abs(self.estimator.head_per_rate) * model.layout.rated_flow
         self._smooth = model.nominal()
+        self._needs_calm = hammer or any(each.measure for each in self._instruments)
+        self._can_ring = hammer or bool(model.network.junctions)
         self._smoothing_time = _SMOOTHING * model.starting_times.max(initial=0.0)
         self._mismatch_until = self._at = -math.inf
 
@@ -175,7 +177,7 @@ class Tracker:
             if each.measure is not None:
                 estimator.expect_flow(each.row, value, noise, elapsed)
         estimator.predict(elapsed)
-        if self._hammer or any(each.measure for each in self._instruments):
+        if self._needs_calm:
             calm = estimator.calm()
             self._smooth += (calm - self._smooth) * (elapsed + 1e-9) / (elapsed + 1e-9 + self._smoothing_time)
             self._measure_ringing(fresh, calm)
@@ -184,7 +186,7 @@ class Tracker:
         for each, sample, value, noise in fresh:
             hammer = estimator.jolt.item(each.row) + self._ripple(each, noise)
             innovation = estimator.correct(each.row, value, noise + hammer**2, now - sample.at)
-            if each.measure is not None:
+            if self._can_ring and each.measure is not None:
                 machine = each.row - self._model.machines.start
                 self._flows[machine].add(estimator.mean.item(each.row) / self._scale[each.row], now)
             if self._departs(each, innovation, noise + hammer**2, hammer, sample.at):
