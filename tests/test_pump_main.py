@@ -187,3 +187,10 @@ def test_second_pump_gets_the_permit_when_it_is_asked_for_and_both_have_it_with_
     assert two_pumps(4.3).command("second.run", 1).progress is Progress.CONFIRMED
     outputs = two_pumps(3.3).simulation.outputs
     assert outputs["pump.start_permit"] == outputs["second.start_permit"] == 1
+
+
+def test_watching_shows_no_compressor_running_that_is_not():
+    loop = station(level=4.2)
+    loop.restart(control=False)
+    loop.run(8)
+    assert status(loop).equipment["vessel"].facts["duty"] == "resting"

@@ -40,7 +40,7 @@ class AirKeeper:
         self._volume = float(np.ptp(storage.volume(vessel.areas, np.array([vessel.bottom, vessel.top]))))
         self.safe: AirRange | None = None
         self.charge: float | None = None
-        self.duty = Duty.RESTING
+        self.duty = self._running = Duty.RESTING  # what is wanted, and what reads back
         self._at = self._rest_until = self._moved_at = now
         self._mean_pressure = self._level = 0.0
         self._unseen = 0.0  # the air fed since the level last moved
@@ -53,6 +53,7 @@ class AirKeeper:
         blind = f"no good instrument shows {self.name}.level" * (level is None)
         elapsed, self._at, self._doubt = now - self._at, now, doubt or blind
         running = [duty for duty in self._flows if inputs.holds(f"{self.name}.{duty}", 1.0)]
+        self._running = next(iter(running), Duty.RESTING)
         fed = elapsed * sum(self._flows[duty] for duty in running)
         self._watch_level(level, fed)
         if air is None or self._doubt:
@@ -61,7 +62,7 @@ class AirKeeper:
             return
         charge = self._at_mean_pressure(*air, elapsed)
         if self.charge is None and now >= self._rest_until:  # after a restart, whatever is running goes on
-            self.duty = next(iter(running), Duty.RESTING)
+            self.duty = self._running
         expected = charge if self.charge is None else self.charge + fed
         self.charge = expected - (charge - expected) * math.expm1(-elapsed / (_SMOOTHING * self._period))
         self._last_objection = self.objection
@@ -142,5 +143,5 @@ class AirKeeper:
         safe = [self.safe.least, self.safe.most] if self.safe and not self.safe.objection else None
         known = self.charge is not None and self.safe and not self._stalled
         state = "unsafe" if self.objection else "safe" if known else "unknown"
-        facts = {"air_charge": self.charge, "safe_range": safe, "duty": self.duty}
+        facts = {"air_charge": self.charge, "safe_range": safe, "duty": self._running}
         return Equipment("vessel", state, self._doubt or self.objection or self._failure, facts)
