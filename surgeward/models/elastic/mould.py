@@ -13,12 +13,13 @@ class Mould:
     """All the arrays lie in one block of bytes, since NumPy would copy records field by field."""
 
     def __init__(self, blank: Water) -> None:
-        sizes = (-(-array.nbytes // _CACHE_LINE) * _CACHE_LINE for array in blank)
+        arrays: list[np.ndarray] = list(blank._asdict().values())
+        sizes = (-(-array.nbytes // _CACHE_LINE) * _CACHE_LINE for array in arrays)
         *starts, size = accumulate(sizes, initial=0)
-        self._parts = [(array.shape, array.dtype, start) for array, start in zip(blank, starts, strict=True)]
+        self._parts = [(array.shape, array.dtype, start) for array, start in zip(arrays, starts, strict=True)]
         self._block = np.zeros(size, np.uint8)
-        for part, array in zip(self._within(self._block), blank, strict=True):
-            part[...] = array
+        for part, array in zip(self._within(self._block), arrays, strict=True):
+            np.asarray(part)[...] = array
 
     def cast(self) -> Water:
         room = np.empty(len(self._block) + _CACHE_LINE, np.uint8)
