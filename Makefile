@@ -8,7 +8,7 @@ demo: .venv/.runtime  ## the simulator and the service; PLANT=trollheim picks an
 	$(BIN)/surgeward demo $(PLANT)
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -n 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
