@@ -45,6 +45,11 @@ class Variable:
         return self.measurable and not (self.exact or (self.switch and not self.scheduled))
 
     @property
+    def spoken_unit(self) -> tuple[str, float]:
+        """The unit in which messages give it, and that unit's size in SI."""
+        return ("bar", 1e5) if self.unit == "Pa" else (self.unit, 1.0)
+
+    @property
     def original(self) -> str:
         return self.same_as or self.name
 

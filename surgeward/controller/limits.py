@@ -32,7 +32,7 @@ class Limit:
         return max((self.excess(each.value) for each in inputs.samples(self.variable.name)), default=math.nan)
 
     def describe(self, excess: float) -> str:
-        unit, size = ("bar", 1e5) if self.variable.unit == "Pa" else (self.variable.unit, 1.0)
+        unit, size = self.variable.spoken_unit
         limit, excess, side = self.value / size, excess / size, "above" if self.sign > 0 else "below"
         value = limit + self.sign * excess
         return f"{value:.2f} {unit}, {excess:.2f} {unit} {side} its limit of {limit:g} {unit}"
@@ -55,7 +55,7 @@ class MeasuredLimits:
         self._limits = limits_of(variables.values())
         self._beyond: dict[int, Condition] = {}
         self._worst: dict[int, float] = {}
-        self._inside_since: dict[int, float] = {}
+        self._last_beyond: dict[int, float] = {}
 
     def conditions(self, inputs: Inputs, now: float) -> list[Condition]:
         """A value that was beyond its limit when its instruments failed stays so: unknown is not safe."""
@@ -65,10 +65,10 @@ class MeasuredLimits:
                 worst = self._worst[index] = max(excess, self._worst.get(index, 0.0))
                 earlier = f"; at its worst it was {limit.describe(worst)}" * (worst > 2 * excess + DEADBAND)
                 message = f"{name} is at {limit.describe(excess)}{earlier}"
-                self._beyond[index], self._inside_since[index] = Condition(limit.kind(), name, message), now
+                self._beyond[index], self._last_beyond[index] = Condition(limit.kind(), name, message), now
             elif excess < -DEADBAND:
                 self._beyond.pop(index, None)
-                if now - self._inside_since.get(index, now) > _SAME_EVENT:
+                if now - self._last_beyond.get(index, now) > _SAME_EVENT:
                     self._worst.pop(index, None)
         return list(self._beyond.values())
 

@@ -197,7 +197,7 @@ class RigidModel:
 
     @cached_property
     def side_tank_names(self) -> frozenset[str]:
-        return frozenset(tank.name for tank in self.network.tanks if self.network.is_side_tank(tank.name))
+        return frozenset(tank.name for tank in self._side_tanks)
 
     @cached_property
     def starting_times(self) -> Floats:

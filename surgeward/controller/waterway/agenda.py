@@ -59,7 +59,6 @@ class Agenda:
             shape=self._shape,
             safe_load=locked_out and self._is_due("safe_load", now),
             air=self._has_vessels and self._is_due("air", now),
-            idle_pumps=sorted(motion.coasting),
             start_window=window + START_INTERVAL if self._is_due("start", now) else None,
         )
 

@@ -26,7 +26,7 @@ _TRIP = Scenario(trip_at=0.0)
 
 
 def range_and_margin(variable: Variable, lowest: float, highest: float) -> str:
-    unit, size = ("bar", 1e5) if variable.unit == "Pa" else (variable.unit, 1.0)
+    unit, size = variable.spoken_unit
     found = f"{variable.name} from {lowest / size:.2f} to {highest / size:.2f} {unit}"
     excess = max(
         (each.excess(end) for each in limits_of([variable]) for end in (lowest, highest)), default=None

@@ -45,7 +45,6 @@ class Questions:
     """Where the last search for a stroke ended."""
     safe_load: bool = False
     air: bool = False
-    idle_pumps: Sequence[str] = ()
     start_window: float | None = None
     """If the idle pumps' starts are in question: for how long the answer must hold."""
 
@@ -128,7 +127,7 @@ class HammerJob:
 
     def _air(self) -> dict[str, AirRange | None]:
         """For the pumps that run and one more, or for those alone if no charge allows one more."""
-        idle = self.questions.idle_pumps
+        idle = sorted(self.motion.coasting)
         running = [
             name for name in self.hammer.mover.index if name in self.hammer.plant.pumps and name not in idle
         ]
@@ -141,12 +140,12 @@ class HammerJob:
         return found
 
     def _starts(self) -> Starts | None:
-        idle, window = self.questions.idle_pumps, self.questions.start_window
+        idle, window = sorted(self.motion.coasting), self.questions.start_window
         if window is None:
             return None
         if not (idle and len(self.hammer.limits)):
             return Starts(dict.fromkeys(idle, ""), together=True)
-        groups = [[name] for name in idle] + [list(idle)] * (len(idle) > 1)
+        groups = [[name] for name in idle] + [idle] * (len(idle) > 1)
         scenarios = [
             Scenario(dict.fromkeys(group, 1.0), raised_at=at) for group in groups for at in (0.0, window)
         ]

@@ -141,10 +141,8 @@ class Hammer:
         return np.asarray(excess[..., 0] + band + ringing)
 
     def case(self, trial: Trial) -> Case:
-        members, _, scenario = trial
-        duration = max(self.horizon, HORIZON_PERIODS * self.swing_period(members)) + (
-            scenario.trip_at if math.isfinite(scenario.trip_at) else 0.0
-        )
+        members = trial[0]
+        duration = max(self.horizon, HORIZON_PERIODS * self.swing_period(members))
         every = math.ceil(duration / self.step / _MOST_SAMPLES)
         samples = math.ceil(duration / self.step / every)
         found = self._sweep([trial], samples * every * self.step, samples)
