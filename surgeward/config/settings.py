@@ -36,6 +36,8 @@ class Study(Table):
     unsteady_friction: StrictBool = False
     design: str | None = None
     """The bypass whose stroke is to be found from the wanted power and head."""
+    command: str | None = None
+    """The sequence that a lock is given at the start."""
     step: Duration | None = Field(None, ge=1e-9)
     set: dict[str, object] = Field(default_factory=dict)
 
@@ -55,6 +57,8 @@ class Study(Table):
         asked = self.model_fields_set & {"cavities", "unsteady_friction", "design"}
         if asked and self.solver != "elastic":
             raise ValueError(f'`{min(asked)}` needs solver = "elastic"')
+        if self.command and "solver" in self.model_fields_set:
+            raise ValueError("`command` is for a lock, and `solver` for a waterway")
         return self
 
 

@@ -27,6 +27,8 @@ class Variable:
     """It is a switch that a study may set."""
     emergency: bool = False
     """Switching it on is an emergency stop."""
+    order: bool = False
+    """It is no value but a command that starts a sequence."""
     protective: bool = False
     """Surgeward's own writes to it protect the plant, so they go out wherever a lower limit would."""
     proof: str | None = None
@@ -52,6 +54,10 @@ class Variable:
     @property
     def original(self) -> str:
         return self.same_as or self.name
+
+
+def coil(name: str) -> Variable:
+    return Variable(name, "", measurable=False, drivable=True, switch=True, full_scale=1.0)
 
 
 SITE_VARIABLES = (

@@ -24,6 +24,12 @@ def floats(values: Iterable[float]) -> Floats:
     return np.fromiter(values, np.float64)
 
 
+def fields(*, indices: str = "", integers: str = "", flags: str = "", reals: str = "") -> np.dtype[np.void]:
+    """The type of a record, from the names of its fields of each kind."""
+    kinds = {"f8": reals, "i8": integers, "u4": indices, "?": flags}
+    return np.dtype([(name, kind) for kind, names in kinds.items() for name in names.split()], align=True)
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a function that releases the GIL and allocates nothing.
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from surgeward.config.units import Linear
-from surgeward.config.variables import Variable
+from surgeward.config.variables import Variable, coil
 from surgeward.config.waterway.machines import LOAD_QUANTITIES
 from surgeward.config.waterway.nodes import Tank, Vessel
 from surgeward.config.waterway.tables import WaterwayTables
@@ -44,11 +44,7 @@ def variables_of(site: WaterwayTables) -> Iterator[Variable]:
         yield Variable(f"{name}.flow", "m^3/s", full_scale=pump.rated_flow)
         yield Variable(f"{name}.speed", "rpm", modelled=False, full_scale=pump.rated_speed)
         yield Variable(f"{name}.running", "", switch=True, scheduled=True)
-        yield from (_coil(f"{name}.{quantity}") for quantity in ("run", "start_permit"))
-
-
-def _coil(name: str) -> Variable:
-    return Variable(name, "", measurable=False, drivable=True, switch=True, full_scale=1.0)
+        yield from (coil(f"{name}.{quantity}") for quantity in ("run", "start_permit"))
 
 
 def _of_storage(name: str, tank: Tank | Vessel, *, may_be_empty: bool) -> Iterator[Variable]:
@@ -67,7 +63,7 @@ def _of_storage(name: str, tank: Tank | Vessel, *, may_be_empty: bool) -> Iterat
             f"{name}.pressure", "Pa", same_as=f"{name}.air_head", to_original=Linear(1 / SPECIFIC_WEIGHT)
         )
         yield Variable(f"{name}.air_charge", "m^3")
-        yield from (_coil(f"{name}.{quantity}") for quantity in ("compressor", "vent"))
+        yield from (coil(f"{name}.{quantity}") for quantity in ("compressor", "vent"))
     if tank.bottom is not None:
         yield Variable(f"{name}.volume", "m^3", low=tank.min_volume)
     if tank.top is not None:
@@ -85,7 +81,7 @@ def _of_turbine(site: WaterwayTables, name: str) -> Iterator[Variable]:
         if governed:
             yield Variable(f"{name}.{quantity}_limit", si, measurable=False, drivable=True, full_scale=full)
     yield Variable(f"{name}.tripped", "", switch=True)
-    yield replace(_coil(f"{name}.trip"), emergency=True, proof=f"{name}.tripped", full_scale=math.inf)
+    yield replace(coil(f"{name}.trip"), emergency=True, proof=f"{name}.tripped", full_scale=math.inf)
 
 
 def _of_bypass(site: WaterwayTables, name: str) -> Iterator[Variable]:
@@ -93,8 +89,8 @@ def _of_bypass(site: WaterwayTables, name: str) -> Iterator[Variable]:
     yield Variable(f"{name}.flow", "m^3/s", full_scale=site.bypasses[name].rated_flow)
     yield Variable(f"{name}.opening", "", drivable=regulated, protective=True, full_scale=1.0)
     if regulated:
-        yield _coil(f"{name}.synchronous")
-        yield replace(_coil(f"{name}.lockout"), protective=True)
+        yield coil(f"{name}.synchronous")
+        yield replace(coil(f"{name}.lockout"), protective=True)
         for field, unit in STROKE_FIELDS.items():
             yield Variable(f"{name}.{field}", unit, measurable=False, drivable=True)
         yield Variable(f"{name}.sequence", "", measurable=False, drivable=True, full_scale=LAST_SEQUENCE)

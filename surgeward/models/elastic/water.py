@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from surgeward.models.jit import Floats, Records
+from surgeward.models.jit import Floats, Records, fields
 
 Indices = NDArray[np.uint32]
 """Unsigned, which spares a kernel the test for an index that counts from the end."""
@@ -14,12 +14,7 @@ LANES = 16
 """The points that one turn of a vectorised loop takes: two of the widest vectors."""
 
 
-def _fields(*, indices: str = "", integers: str = "", flags: str = "", reals: str) -> np.dtype[np.void]:
-    kinds = {"f8": reals, "i8": integers, "u4": indices, "?": flags}
-    return np.dtype([(name, kind) for kind, names in kinds.items() for name in names.split()], align=True)
-
-
-PIPE = _fields(
+PIPE = fields(
     indices="before first middle last span source sink",
     integers="plug pressure_row",
     flags="parted",
@@ -30,7 +25,7 @@ PIPE = _fields(
 whose `crossing` takes under half a step. With x = forward - backward, which is 2 impedance Q, a reach loses
 the head x (quadratic |x| + linear). Filling a cavity within one step takes `head_per_volume`."""
 
-NODE = _fields(
+NODE = fields(
     flags="parted",
     reals="head free_head impedance drawn arriving admittance store full_impedance vapour cavity parted_at",
 )
@@ -38,7 +33,7 @@ NODE = _fields(
 Its pipes and its store bring the flow arriving - (admittance + store) x head. While the column is `parted`
 there, the head is that of vapour, and the impedance is 0 instead of `full_impedance`."""
 
-TANK = _fields(
+TANK = fields(
     indices="foot",
     integers="air_row",
     reals="volume inflow exchange area step weight full_volume air cushion exponent",
@@ -46,7 +41,7 @@ TANK = _fields(
 """Its `step` is divided by the factor on its area, and `weight` is the share of it that the new inflow fills.
 A vessel's cushion is the law of the link `foot`, which is linear about the volume `air`."""
 
-LINK = _fields(
+LINK = fields(
     indices="source sink governor",
     flags="fixed one_way",
     reals="flow offset slope forward backward tailwater rated_flow rated_head shutoff_head felt_head lag",
@@ -54,7 +49,7 @@ LINK = _fields(
 """A machine, a throttle or a short pipe. Unless its flow q is `fixed`, the head across it is
 offset + slope q + k q |q|, where k is `forward` or `backward` as q is. The later fields are a machine's."""
 
-CLOCK = _fields(integers="steps", flags="cavities", reals="drawn_step step rate")
+CLOCK = fields(integers="steps", flags="cavities", reals="drawn_step step rate")
 
 
 class Water(NamedTuple):
