@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from surgeward.config.loader import load
-from surgeward.controller.authority import Mode
 from surgeward.controller.commands import CommandEvent, Progress
 from surgeward.controller.gate import OutputEvent
+from surgeward.controller.modes import Mode
 from surgeward.controller.scan import Controller, Inbox
 from surgeward.signals import Image, Quality, Reading
 from surgeward.simulator.closed_loop import ClosedLoop

@@ -1,6 +1,7 @@
 """Commands, and how each one ends."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from surgeward.controller.forecast import Case
@@ -26,7 +27,7 @@ class Progress(StrEnum):
 
 @dataclass(frozen=True)
 class Command:
-    """Set the variable `target` to `value` in SI, or acknowledge the alarm `target`."""
+    """`target` is a variable to set to `value` in SI, an order to give, or an alarm to acknowledge."""
 
     id: int
     action: Action
@@ -39,6 +40,8 @@ class Command:
 class Permission:
     protective: bool = False
     """A stop or a decrease: it goes out even where the state of the plant is unknown."""
+    writes: Mapping[str, float] = field(default_factory=dict)
+    """For an order, which has no output of its own: what starts it, and confirms it by reading back."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """What a forecast says, whatever the plant. Times within one are seconds after its `at`."""
 
 from collections.abc import Container, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -129,3 +129,12 @@ class Outlook:
     @property
     def quality(self) -> Quality:
         return Quality.UNCERTAIN if self.doubt else Quality.GOOD
+
+    def without(self, components: Container[str]) -> "Outlook":
+        def kept(case: Case) -> Case:
+            courses = {
+                name: each for name, each in case.courses.items() if name.partition(".")[0] not in components
+            }
+            return replace(case, courses=courses)
+
+        return replace(self, cases={name: kept(case) for name, case in self.cases.items()})

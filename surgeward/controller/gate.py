@@ -8,9 +8,10 @@ from surgeward.config.table import nearest
 from surgeward.config.variables import HEARTBEAT
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Condition
-from surgeward.controller.authority import NO_WRITES, WHY_NOT, Authority, Mode
+from surgeward.controller.authority import Authority
 from surgeward.controller.commands import Command, CommandEvent, Progress, Refusal, Verdict, Wait
 from surgeward.controller.inputs import Inputs
+from surgeward.controller.modes import NO_WRITES, WHY_NOT, Mode
 from surgeward.controller.supervisor import Supervisor
 from surgeward.signals import Write, WriteFailure
 
@@ -42,7 +43,8 @@ class Traffic:
 class _Open:
     command: Command
     since: float
-    write: Write | None = None
+    writes: dict[str, Write] = field(default_factory=dict)
+    """What was sent for it, by variable."""
     said: tuple[Progress, str] | None = None
 
 
@@ -61,7 +63,7 @@ class Gate:
         """Start a scan: move each open command on, the new ones included."""
         self._traffic, self._now = Traffic(), now
         failed = {failure.write: failure.reason for failure in failures}
-        waiting = [entry for entry in self._open if not entry.write]
+        waiting = [entry for entry in self._open if not entry.writes]
         for command in commands:
             self._open.append(entry := _Open(command, now))
             if why := self._malformed(command):
@@ -72,8 +74,8 @@ class Gate:
         for entry in [*stops, *(entry for entry in self._open if entry not in stops)]:
             if entry in stops:
                 self._advance_stop(entry)
-            elif entry.write:
-                self._await_read_back(entry, entry.write, failed.get(entry.write))
+            elif entry.writes:
+                self._await_read_back(entry, failed)
             else:
                 self._check(entry, stopping=bool(stops))
 
@@ -104,6 +106,8 @@ class Gate:
         variable = variables[target]
         if variable.emergency:
             return None if command.value in (None, 1) else "a stop is reset at the plant, not from here"
+        if variable.order:
+            return None if command.value in (None, 1) else f"{target} starts a sequence, and takes no value"
         held = self._inputs.read_back(target)  # a unit may be running above its rated point
         if command.value is None or not 0 <= command.value <= max(
             variable.full_scale, held.value if held else 0
@@ -114,20 +118,24 @@ class Gate:
     def _barred(self, target: str) -> str | None:
         if self._authority.mode in NO_WRITES:
             return WHY_NOT[self._authority.mode]
-        return None if target in self._plant.outputs else f"no tag drives {target}"
+        driven = target in self._plant.outputs or self._plant.variables[target].order
+        return None if driven else f"no tag drives {target}"
 
     def _advance_stop(self, entry: _Open) -> None:
         """An emergency stop skips the other checks, never expires, and repeats until it is read back."""
         target = entry.command.target
         acted = self._inputs.switch(self._plant.variables[target].proof or "")
-        if entry.write and (acted or (acted is None and self._inputs.holds(target, 1.0, after=entry.since))):
+        last = entry.writes.get(target)
+        if last and (acted or (acted is None and self._inputs.holds(target, 1.0, after=entry.since))):
             self._say(entry, Progress.CONFIRMED)
         elif why := self._barred(target):
-            self._say(entry, Progress.FAILED if entry.write else Progress.REFUSED, f"{why}; {HARD_WIRED}")
+            self._say(entry, Progress.FAILED if last else Progress.REFUSED, f"{why}; {HARD_WIRED}")
         else:
-            if not entry.write or self._now - entry.write.at >= _STOP_REPEAT:
+            if not last or self._now - last.at >= _STOP_REPEAT:
                 self._supersede(entry, self._open)
-                entry.write = self._send(self._write(target, 1.0))
+                entry.writes[target] = self._send(self._write(target, 1.0))
+                if not last and target in self._owner:
+                    self._owner[target].commit(entry.command, self._now)
             trouble = ""
             if not self._inputs.read_back(target) or self._now - entry.since > _READ_BACK_TIME:
                 trouble = f"the plant has not confirmed {target}; {HARD_WIRED}"
@@ -140,10 +148,12 @@ class Gate:
         if isinstance(verdict, Refusal):
             self._say(entry, Progress.REFUSED, verdict.reason, verdict)
         elif not isinstance(verdict, Wait):
-            assert command.value is not None
             self._supersede(entry, self._open)
             self._owner[command.target].commit(command, self._now)
-            entry.write = self._send(self._write(command.target, command.value))
+            for variable, value in (verdict.writes or {command.target: command.value or 0.0}).items():
+                entry.writes[variable] = self._send(self._write(variable, value))
+            if verdict.writes:  # its supervisor goes on to drive these, and must not send them twice
+                self._driven |= entry.writes
             self._say(entry, Progress.SENT)
         elif self._now - entry.since > _CHECK_TIME + self._authority.watchdog + 4 * self._plant.scan:
             self._say(entry, Progress.EXPIRED, f"not sent: still {verdict.reason}")
@@ -162,18 +172,23 @@ class Gate:
             return Wait("listening for another writer")
         if mode is not Mode.CONTROLLING:
             return Refusal(WHY_NOT[mode])
-        if not self._inputs.read_back(command.target):
+        if command.target in self._plant.outputs and not self._inputs.read_back(command.target):
             return Refusal(self._inputs.fault(self._plant.outputs[command.target]))
         return verdict
 
-    def _await_read_back(self, entry: _Open, write: Write, failure: str | None) -> None:
-        command = entry.command
-        assert command.value is not None
-        if self._inputs.holds(command.target, command.value, after=write.at):
+    def _await_read_back(self, entry: _Open, failed: Mapping[Write, str]) -> None:
+        unread = [
+            write
+            for variable, write in entry.writes.items()
+            if not self._inputs.holds(
+                variable, self._inputs.to_variable[write.tag](write.value), after=write.at
+            )
+        ]
+        if not unread:
             self._say(entry, Progress.CONFIRMED)
-        elif failure:
+        elif failure := next((failed[write] for write in unread if write in failed), None):
             self._say(entry, Progress.FAILED, f"{failure}; it will not be sent again")
-        elif self._now - write.at > _READ_BACK_TIME + self._inputs.stale_after(write.tag):
+        elif self._now - (write := unread[0]).at > _READ_BACK_TIME + self._inputs.stale_after(write.tag):
             value = self._inputs.readings[write.tag].value
             found = self._inputs.fault(write.tag) if value is None else f"{write.tag} reads {value:g}"
             self._say(

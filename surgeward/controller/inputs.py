@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from surgeward.config.plant import Plant
+from surgeward.controller.modes import Mode
 from surgeward.signals import Image, Quality, Reading
 
 _STALE_POLLS = 3
@@ -24,6 +25,7 @@ class Inputs:
         self._stale_after: Mapping[str, float] = {}
         self.to_variable = {name: plant.to_variable(tag) for name, tag in plant.tags.items() if tag.variable}
         self.readings: Mapping[str, Reading] = {}
+        self.mode = Mode.WATCHING
 
     def take(self, image: Image, now: float) -> None:
         readings = {}

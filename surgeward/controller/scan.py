@@ -7,12 +7,13 @@ from surgeward.config.plant import Plant, plant_type_modules
 from surgeward.config.variables import HEARTBEAT
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Alarm, Alarms, Condition
-from surgeward.controller.authority import WHY_NOT, Authority, Mode
+from surgeward.controller.authority import Authority
 from surgeward.controller.commands import Action, Command, CommandEvent, Progress
 from surgeward.controller.forecast import Outlook, Pace
 from surgeward.controller.gate import Gate, OutputEvent
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.limits import MeasuredLimits
+from surgeward.controller.modes import WHY_NOT, Mode
 from surgeward.controller.supervisor import Status, Supervisor
 from surgeward.signals import Image, Quality, Reading, Write, WriteFailure
 
@@ -67,6 +68,7 @@ class Controller:
     def scan(self, image: Image, inbox: Inbox, now: float) -> Result:
         self._inputs.take(image, now)
         heartbeat = self._authority.update(self._inputs, now)
+        self._inputs.mode = self._authority.mode
         for supervisor in self.supervisors:
             supervisor.observe(self._inputs, inbox.outlooks.get(supervisor.name), now)
 

@@ -52,6 +52,8 @@ class Status:
     doubt: str
     """Why the outlook is uncertain or, if there is none, why not."""
     equipment: Mapping[str, Equipment] = field(default_factory=dict)
+    left_out: str = ""
+    """Why the outlook lacks some of the variables, if it does."""
 
 
 class Supervisor(Protocol):

@@ -6,9 +6,8 @@ from collections.abc import Iterator, Sequence
 
 from surgeward.config.plant import Plant
 from surgeward.controller.alarms import Alarm
-from surgeward.controller.authority import Mode
 from surgeward.controller.commands import CommandEvent
-from surgeward.controller.forecast import Outlook
+from surgeward.controller.modes import Mode
 from surgeward.controller.scan import Event, Result
 from surgeward.controller.supervisor import Supervisor
 from surgeward.history.clock import WallClock
@@ -26,7 +25,7 @@ class Recorder:
         }
         self._last_trends: dict[str, tuple[float, Quality]] = {}
         self._readings: dict[str, Reading] = {}
-        self._outlooks: dict[str, Outlook] = {}
+        self._forecast_at: dict[str, float] = {}
         self._mode: Mode | None = None
 
     def rows(self, result: Result) -> list[Row]:
@@ -90,9 +89,9 @@ class Recorder:
         """The extremes of each key variable."""
         for name, status in result.statuses.items():
             outlook = status.outlook
-            if outlook is None or outlook is self._outlooks.get(name):
+            if outlook is None or outlook.at == self._forecast_at.get(name):
                 continue
-            self._outlooks[name] = outlook
+            self._forecast_at[name] = outlook.at
             time = self._clock.microseconds(outlook.at)
             for scenario, case in outlook.cases.items():
                 for variable, course in case.courses.items():

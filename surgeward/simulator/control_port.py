@@ -30,6 +30,7 @@ class Request(BaseModel):
         "stick",
         "delay",
         "leak",
+        "cross",
     ]
     target: str | None = Field(None, max_length=300)
     value: float = 0.0
@@ -44,7 +45,7 @@ def answer(simulation: Simulation, request: Request) -> dict[str, Any]:
             simulation.remote = request.action == "remote"
         case "set":
             simulation.set_locally(request.target or "", request.value)
-        case "reject" | "stick" | "delay" | "leak":
+        case "reject" | "stick" | "delay" | "leak" | "cross":
             simulation.upset(request.action, request.target or "", request.value)
         case "repair" if (
             request.target in simulation.components and request.target not in simulation.instruments

@@ -25,6 +25,9 @@ class Physics(Protocol):
     def truth(self, wanted: Container[str] | None = None) -> Mapping[str, float]:
         """Every measurable variable, or at least those wanted. NaN where the physics no longer holds."""
 
+    def local_errors(self) -> Iterator[tuple[str, float]]:
+        """By tag: how far the water at its instrument stands from the true value of its variable."""
+
     def initial_outputs(self) -> Mapping[str, float]: ...
 
     def span(self, variable: str) -> float:

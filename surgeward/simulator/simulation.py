@@ -87,9 +87,11 @@ class Simulation:
     def _measure(self, elapsed: float) -> None:
         """A tag that measures nothing of the plant reads 0."""
         truth = self.truth(self._plant.instruments)
+        errors = dict(pair for part in self.parts for pair in part.local_errors())
         for name, instrument in self.instruments.items():
             measures = self._plant.tags[name].measures
-            instrument.step(truth[self._plant.variables[measures].original] if measures else 0.0, elapsed)
+            value = truth[self._plant.variables[measures].original] if measures else 0.0
+            instrument.step(value + errors.get(name, 0.0), elapsed)
 
     def read(self) -> dict[str, float]:
         readings = {name: instrument.reading for name, instrument in self.instruments.items()}

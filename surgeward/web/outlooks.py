@@ -32,6 +32,8 @@ def forecasts(station: Station, traced: Container[str] = (), *, brief: bool = Fa
         if not status.outlook:
             unavailable |= dict.fromkeys(supervisor.variables, status.doubt)
             continue
+        left_out = (name for name in supervisor.variables if name not in status.outlook.cases[HOLD].courses)
+        unavailable |= dict.fromkeys(left_out if status.left_out else (), status.left_out)
         trust, delay = _trust(status), status.outlook.at - at
         for name, case in status.outlook.cases.items():
             warnings += [f"{name}: {case.warning}"] * bool(case.warning)

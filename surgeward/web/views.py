@@ -3,8 +3,8 @@
 import math
 from typing import Any
 
-from surgeward.controller.authority import NO_WRITES, WHY_NOT
 from surgeward.controller.commands import CommandEvent, Refusal
+from surgeward.controller.modes import NO_WRITES, WHY_NOT
 from surgeward.controller.supervisor import Estimate
 from surgeward.web.station import Station
 

@@ -90,6 +90,9 @@ class Waterway:
         }
         return values | self.machines.truth()
 
+    def local_errors(self) -> Iterator[tuple[str, float]]:
+        yield from ()
+
     def initial_outputs(self) -> Mapping[str, float]:
         return self.machines.initial_outputs()
 

@@ -37,9 +37,10 @@ def describe(plant: Plant) -> Iterator[str]:
         yield f"Waterway {name}"
         yield from (f"  warning: {why}" for why in stalled)
         yield from (f"  {line}" for line in _figures(plant, model, full_load))
-    for name, study in plant.studies.items() if plant.reservoirs else ():
+    for name, study in plant.studies.items() if plant.has_waterway else ():
         try:
-            vet(plant, study)
+            if not study.command:
+                vet(plant, study)
         except InputError as error:
             yield f"warning: studies.{name} cannot run: {error}"
 

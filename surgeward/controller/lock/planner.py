@@ -1,0 +1,117 @@
+"""Decides whether a lockage can be finished, and with what help, by rehearsing it on a weak plant."""
+
+from dataclasses import dataclass, replace
+
+from surgeward.config.settings import Predictor
+from surgeward.controller.lock import sequences
+from surgeward.controller.lock.rehearsal import Rehearsal
+from surgeward.controller.lock.run import Patience, Run
+from surgeward.controller.lock.scene import CHARGED, Scene
+from surgeward.controller.lock.sequences import Aid, Order, Stage, Table, Task
+from surgeward.models.lock.model import LockModel
+from surgeward.models.lock.parts import Lock
+
+TICK = 1.0
+_STRICT = Patience(latency=0.0, factor=1.5, unrehearsed=100.0)  # so that the real limits have room to spare
+_SIGMAS = 1.5
+_CHARGE_NOISE = 0.02
+_LEVEL_ERROR = 0.01
+_WORTH_SHARING = 0.3  # m between the chambers
+
+
+@dataclass(frozen=True)
+class Plan:
+    order: Order
+    table: Table = ()
+    objection: str = ""
+    """Why the lockage could not be finished. The table is then empty."""
+    pumping: bool = False
+    """A vessel has to be charged on the way, or the pump has to help a priming."""
+
+    @property
+    def longest(self) -> float:
+        return sum(step.rehearsed for step in self.table)
+
+
+def weakened(lock: Lock, errors: Predictor) -> Lock:
+    """Everything at once as bad for priming and as slow as the plant file's errors allow."""
+    size, flow = _SIGMAS * errors.geometry_error, _SIGMAS * errors.friction_error
+    siphons = [
+        replace(
+            each,
+            width=each.width * (1 + size),
+            leg_area=each.leg_area * (1 + size),
+            crest=each.crest + _LEVEL_ERROR,
+            discharge=each.discharge * (1 - size),
+            suction=each.suction * (1 + size),
+            entrainment=each.entrainment * (1 - flow),
+            line=replace(each.line, length=each.line.length * (1 + flow)),
+            flap_area=each.flap_area * (1 - flow),
+        )
+        for each in lock.siphons
+    ]
+    vessels = [replace(each, airs=tuple(air * (1 - size) for air in each.airs)) for each in lock.vessels]
+    return replace(lock, siphons=siphons, vessels=vessels, pump_flow=lock.pump_flow * (1 - flow / 2))
+
+
+def plan(order: Order, model: LockModel, known: Lock, *, resuming: bool = False) -> Plan:
+    """`model` is the plant to rehearse on, in the state to start from."""
+    start = Rehearsal(model.copy(), known, gates_shut=True)
+    if order.task is not Task.SAVE:
+        return _rehearse(order, start, sequences.stages(known, order))
+    full, empty = (start.scene.levels[name] for name in order.chambers(known))
+    if not resuming or full - empty > _WORTH_SHARING:
+        shared = _rehearse(order, start, sequences.stages(known, order))
+        if not (resuming and shared.objection):
+            return shared
+    return _rehearse(order, start, sequences.stages(known, order, sharing=False))
+
+
+def _rehearse(order: Order, rehearsal: Rehearsal, stages: list[Stage]) -> Plan:
+    lock = rehearsal.scene.lock
+    table, rehearsal, why = _try(sequences.check(lock, order.chambers(lock)), rehearsal)
+    for stage in stages if not why else ():
+        scene = rehearsal.scene
+        if scene.level_with(*stage.siphon.ends) and {lock.upper, lock.lower} & {*stage.siphon.ends}:
+            choices = [sequences.release(lock, stage.siphon)]
+        else:
+            choices = [stage.table(aid) for aid in _aids(scene)]
+        for choice in choices:
+            rehearsed, after, why = _try(choice, rehearsal)
+            if not why:
+                table, rehearsal = (*table, *rehearsed), after
+                break
+        else:
+            return Plan(order, objection=_explain(stage, scene, why))
+    helped = any(step.rehearsed and (step.outputs.get(lock.pump) or step.name == "fill") for step in table)
+    return Plan(order, () if why else table, why, helped)
+
+
+def _aids(scene: Scene) -> list[Aid]:
+    """From none at all to everything."""
+    full = sequences.full_charges(scene.lock)
+    as_found = Aid({name: min(charge, CHARGED) - _CHARGE_NOISE for name, charge in scene.charges.items()})
+    charged = [Aid(full)] * (min(scene.charges.values()) < CHARGED)
+    return [as_found, *charged, Aid(full, forced=True), Aid(full, forced=True, recharging=False)]
+
+
+def _try(table: Table, start: Rehearsal) -> tuple[Table, Rehearsal, str]:
+    """The table with its rehearsed times, the state at its end, and the step that failed if one did."""
+    rehearsal, run = start.copy(), Run(table, _STRICT)
+    while (moves := run.advance(rehearsal.scene)) or run.step:
+        if run.failure and run.step:
+            return table, rehearsal, f"at the step `{run.step.name}`, {run.failure}"
+        rehearsal.tick(moves, TICK)
+    return (
+        tuple(replace(step, rehearsed=took) for step, took in zip(table, run.took, strict=True)),
+        rehearsal,
+        "",
+    )
+
+
+def _explain(stage: Stage, scene: Scene, why: str) -> str:
+    aid = "a full vessel" + " and the pump" * bool(scene.lock.pump_flow)
+    head = scene.head(stage.siphon)
+    return (
+        f"{stage.siphon.name} may stall at a head of {head:.2f} m, even with {aid}: in the rehearsal, {why}"
+    )

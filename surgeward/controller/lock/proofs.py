@@ -1,0 +1,203 @@
+"""What the instruments must show before a step is done, and how long the model says that takes."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from surgeward.controller.lock.interlocks import gates_not_shut
+from surgeward.controller.lock.scene import CHARGED, VENTED, Scene
+from surgeward.models.constants import GRAVITY
+from surgeward.models.lock.parts import Lock, Siphon, Vessel
+
+SETTLING = 8.0
+"""For this long, levels must stay equal: the water's inertia can carry them past each other."""
+FLOWING = 0.75
+"""The share of the discharge law that proves a siphon to be running."""
+_BALANCED = 0.1  # m between two vacuums that have little more to give each other
+_SHORT_OF_CREST = 0.03
+_EXPANSION = 1.3  # of the air that stays behind as the water rises
+_FLAP_SPEED = 90.0  # m/s: a low mean for the air through a flap, as the vacuum dies away
+_FILL_SHORTFALL = 0.05  # m below the upper pool, where a fill line has all but stopped
+_TIGHTNESS_TEST = 30.0
+
+
+class Proof(NamedTuple):
+    caption: str
+    holds: Callable[[Scene], bool]
+    takes: Callable[[Scene], float] | None = None
+    """From this scene on, by a closed formula. None where only a rehearsal can tell."""
+    dwell: float = 0.0
+
+
+def _at_once(_: Scene) -> float:
+    return 0.0
+
+
+IN_POSITION = Proof("the valves' end switches", lambda _: True, _at_once)
+GATE_FREE = Proof("the release to read back", lambda _: True, lambda _: 4 * SETTLING)
+
+
+def _levelling(siphon: Siphon) -> Callable[[Scene], float]:
+    return lambda scene: scene.lock.levelling_time(siphon, scene.head(siphon))
+
+
+def _venting(siphons: Iterable[Siphon]) -> Callable[[Scene], float]:
+    def time(scene: Scene, siphon: Siphon) -> float:
+        air = 2 * siphon.count * siphon.leg_area * max(scene.vacuums[siphon.name], 0.0)
+        return air / (siphon.flap_area * _FLAP_SPEED)
+
+    return lambda scene: max((time(scene, each) for each in siphons), default=0.0)
+
+
+def isolated(lock: Lock) -> Proof:
+    def holds(scene: Scene) -> bool:
+        vessels = all(scene.shut(name, "isolator") for name in lock.vessel)
+        return vessels and all(scene.shut(name, "suction") for name in lock.siphon)
+
+    return Proof("every valve at the manifold shut", holds, _at_once)
+
+
+def draining(vessel: Vessel) -> Proof:
+    return Proof(f"the drain of {vessel.name} open", lambda scene: scene.open(vessel.name, "drain"), _at_once)
+
+
+def ready(lock: Lock, chambers: tuple[str, ...]) -> Proof:
+    siphons = list(lock.siphons_at(*chambers))
+    return Proof(
+        "the gates shut and the siphons vented",
+        lambda scene: not any(gates_not_shut(scene, chambers)) and all(map(scene.vented, siphons)),
+        _venting(siphons),
+    )
+
+
+def vented(*siphons: Siphon) -> Proof:
+    where = siphons[0].name if len(siphons) == 1 else "every siphon"
+    return Proof(
+        f"a vacuum below {VENTED:g} m in {where}",
+        lambda scene: all(scene.vacuums[each.name] < VENTED for each in siphons),
+        _venting(siphons),
+        dwell=2.0,
+    )
+
+
+def at_rest(lock: Lock) -> Proof:
+    """A crown gauge that has frozen must not prove a running siphon broken, so the levels have a say."""
+    broken, creep = vented(*lock.siphons), lock.gate_head / SETTLING / 2
+    return broken._replace(
+        caption=f"{broken.caption}, and still levels",
+        holds=lambda scene: broken.holds(scene) and all(abs(rate) < creep for rate in scene.rates.values()),
+        takes=lambda scene: 2 * SETTLING + _venting(lock.siphons)(scene),
+    )
+
+
+def sealed(siphon: Siphon) -> Proof:
+    def holds(scene: Scene) -> bool:
+        return scene.depth(siphon) >= siphon.height or scene.level_with(*siphon.ends)
+
+    return Proof(f"the water to seal the throat of {siphon.name}", holds)
+
+
+def spent(siphon: Siphon, vessel: Vessel) -> Proof:
+    def holds(scene: Scene) -> bool:
+        balanced = scene.vacuums[vessel.name] < scene.vacuums[siphon.name] + _BALANCED
+        return balanced or flowing(siphon).holds(scene)
+
+    return Proof(f"{vessel.name} to have given its vacuum", holds)
+
+
+def flowing(siphon: Siphon) -> Proof:
+    def holds(scene: Scene) -> bool:
+        law = siphon.full_flow(scene.head(siphon))
+        return scene.flow(siphon) >= FLOWING * law or scene.level_with(*siphon.ends)
+
+    return Proof(f"the level to move at {FLOWING:.0%} of full flow", holds, _levelling(siphon))
+
+
+def recharged(siphon: Siphon, vessel: Vessel) -> Proof:
+    def holds(scene: Scene) -> bool:
+        exhausted = scene.full_vacuum(siphon) <= scene.vacuums[vessel.name] + VENTED
+        return scene.charges[vessel.name] >= CHARGED or exhausted or scene.level_with(*siphon.ends)
+
+    return Proof(f"{vessel.name} full, or the flow's vacuum down to its own", holds, _levelling(siphon))
+
+
+def equal(siphon: Siphon) -> Proof:
+    return Proof(
+        f"{siphon.source} and {siphon.sink} to stay level",
+        lambda scene: scene.level_with(*siphon.ends),
+        lambda scene: _levelling(siphon)(scene) + 2 * SETTLING,
+        SETTLING,
+    )
+
+
+def handed_over(giver: Siphon, taker: Siphon) -> Proof:
+    def holds(scene: Scene) -> bool:
+        balanced = scene.vacuums[giver.name] < scene.vacuums[taker.name] + _BALANCED
+        return balanced or scene.depth(taker) > -_BALANCED
+
+    return Proof(f"equal vacuums, or the water near the crest of {taker.name}", holds)
+
+
+def _pumping(siphon: Siphon, rise: Callable[[Scene], float]) -> Callable[[Scene], float]:
+    """The time to raise both legs by so much."""
+    air = _EXPANSION * 2 * siphon.count * siphon.leg_area
+    return lambda scene: air * max(rise(scene), 0.0) / scene.lock.pump_flow
+
+
+def lifted(siphon: Siphon) -> Proof:
+    return Proof(
+        f"the water at the crest of {siphon.name}",
+        lambda scene: scene.depth(siphon) > -_SHORT_OF_CREST,
+        _pumping(siphon, lambda scene: -scene.depth(siphon)),
+    )
+
+
+def pumped_out(siphon: Siphon) -> Proof:
+    """At a small head the water is too slow to take air along, and the pump must draw nearly all."""
+
+    def holds(scene: Scene) -> bool:
+        return (
+            flowing(siphon).holds(scene) or scene.vacuums[siphon.name] > scene.full_vacuum(siphon) - _BALANCED
+        )
+
+    rise = _pumping(siphon, lambda scene: siphon.height - scene.depth(siphon) + scene.head(siphon) / 2)
+    return Proof(f"{FLOWING:.0%} of full flow, or {siphon.name} full of water", holds, rise)
+
+
+def pumped(vessel: Vessel, charge: float) -> Proof:
+    def holds(scene: Scene) -> bool:
+        held_full = scene.vacuums[vessel.name] > vessel.full_vacuum(scene.levels[scene.lock.lower]) + VENTED
+        return scene.charges[vessel.name] >= charge or held_full
+
+    def takes(scene: Scene) -> float:
+        lift = vessel.full_vacuum(scene.levels[scene.lock.lower]) - scene.vacuums[vessel.name]
+        air = (1 - scene.charges[vessel.name]) * vessel.volume + vessel.drain_area * max(lift, 0.0)
+        return air / scene.lock.pump_flow
+
+    return Proof(f"{vessel.name} charged to {charge:.0%}", holds, takes)
+
+
+def filled(vessel: Vessel, charge: float) -> Proof:
+    """Gravity cannot fill it higher than the upper pool."""
+
+    def holds(scene: Scene) -> bool:
+        upper, lower = scene.levels[scene.lock.upper], scene.levels[scene.lock.lower]
+        reach = vessel.charge_at(upper - _FILL_SHORTFALL, lower)
+        return scene.charges[vessel.name] >= charge or scene.charges[vessel.name] >= reach
+
+    def takes(scene: Scene) -> float:
+        upper, lower = scene.levels[scene.lock.upper], scene.levels[scene.lock.lower]
+        charge_now = scene.charges[vessel.name]
+        head = max(upper - vessel.level_at(charge_now, lower), _FILL_SHORTFALL)
+        return 2 * (1 - charge_now) * vessel.volume / (vessel.fill_area * math.sqrt(2 * GRAVITY * head))
+
+    return Proof(f"{vessel.name} filled to {charge:.0%}, or as high as the upper pool", holds, takes)
+
+
+def tight(lock: Lock) -> Proof:
+    """A leak that shows in this time ends the step in a hold."""
+
+    def holds(scene: Scene) -> bool:
+        return all(scene.vacuums[name] > VENTED for name in lock.vessel)
+
+    return Proof(f"the vacuum to stand for {_TIGHTNESS_TEST:g} s", holds, _at_once, _TIGHTNESS_TEST)

@@ -1,0 +1,146 @@
+"""Turns one scan's readings into a scene."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+from surgeward.config.plant import Plant
+from surgeward.controller.inputs import Inputs
+from surgeward.controller.lock.scene import Scene
+from surgeward.models.lock.parts import Lock
+
+_RATE_WINDOW = 5.0
+_DISAGREEMENT = 1.25  # times `gate_head`: how far one gauge may be from the mean of all
+_VACUUMS = (-2.0, 9.0)  # m: no sound gauge on a lock reads outside these
+_LEVEL_REACH = 5.0  # m beyond the pools of the plant file
+
+
+class Reader:
+    def __init__(self, plant: Plant, lock: Lock) -> None:
+        self._plant, self._lock = plant, lock
+        pools = {pool: f"{pool}.head" for pool in (lock.upper, lock.lower)}
+        self.level_of = pools | {each.name: f"{each.name}.level" for each in lock.chambers}
+        self.vacuum_of = {name: f"{name}.crown_vacuum" for name in lock.siphon}
+        self.vacuum_of |= {name: f"{name}.vacuum" for name in lock.vessel}
+        self._levels = (
+            plant.reservoirs[lock.lower].level - _LEVEL_REACH,
+            plant.reservoirs[lock.upper].level + _LEVEL_REACH,
+        )
+        self._past: dict[str, deque[tuple[float, float]]] = {each.name: deque() for each in lock.chambers}
+        self.faults: dict[str, str] = {}
+        """Why each variable that cannot be known, or trusted, cannot."""
+        self.implausible: dict[str, str] = {}
+        """Those among them whose tags read as good."""
+        self.commands: dict[str, bool] = {}
+        """What each output holds, where that is known."""
+        self.distrusted: dict[str, tuple[float, str]] = {}
+        """By chamber: a reading that stood still while water flowed, and why. It lapses when it moves."""
+
+    def read(self, inputs: Inputs, now: float) -> Scene:
+        lock, self.faults, self.implausible, self.commands = self._lock, {}, {}, {}
+        gauged = {basin: self._level(inputs, basin) for basin in self.level_of}
+        levels = {basin: level for basin, (level, _) in gauged.items()}
+        vacuums = {
+            name: self._number(inputs, variable, _VACUUMS) for name, variable in self.vacuum_of.items()
+        }
+        stop = inputs.read_back(f"{lock.name}.stop")
+        return Scene(
+            lock,
+            now,
+            levels,
+            {name: self._rate(name, levels[name], now) for name in self._past},
+            vacuums,
+            {name: self._charge(inputs, name, levels[lock.lower], vacuums[name]) for name in lock.vessel},
+            dict(self._positions(inputs)),
+            {basin: spread for basin, (_, spread) in gauged.items()},
+            stopped=bool(inputs.switch(f"{lock.name}.stopped") or (stop and stop.value >= 0.5)),
+        )
+
+    def _number(self, inputs: Inputs, variable: str, plausible: tuple[float, float]) -> float:
+        value = inputs.mean(variable)
+        if value is None:
+            self._note_missing(inputs, variable)
+        elif not plausible[0] <= value <= plausible[1]:
+            self._reject(variable, f"{variable} reads {value:.4g}, which this lock cannot give")
+        else:
+            return value
+        return math.nan
+
+    def _note_missing(self, inputs: Inputs, variable: str) -> None:
+        tags = self._plant.instruments.get(variable)
+        self.faults[variable] = inputs.fault(tags[0]) if tags else f"no tag measures {variable}"
+
+    def _reject(self, variable: str, why: str) -> None:
+        self.faults[variable] = self.implausible[variable] = why
+
+    def _level(self, inputs: Inputs, basin: str) -> tuple[float, float]:
+        variable = self.level_of[basin]
+        if variable not in self._plant.instruments and basin in self._plant.reservoirs:
+            return self._plant.reservoirs[basin].level, 0.0
+        level, samples = self._number(inputs, variable, self._levels), inputs.samples(variable)
+        spread = max((abs(each.value - level) for each in samples), default=0.0)
+        stood_at, why = self.distrusted.get(basin, (math.inf, ""))
+        if spread > _DISAGREEMENT * self._lock.gate_head:
+            readings = " and ".join(f"{each.tag} {each.value:.2f} m" for each in samples)
+            self._reject(variable, f"the gauges of {basin} disagree: {readings}")
+        elif abs(level - stood_at) <= self._lock.gate_head:
+            self._reject(variable, why)
+        else:
+            if level == level:
+                self.distrusted.pop(basin, None)
+            return level, spread
+        return math.nan, math.nan
+
+    def _rate(self, chamber: str, level: float, now: float) -> float:
+        past = self._past[chamber]
+        if level != level:
+            past.clear()
+            return math.nan
+        past.append((now, level))
+        while len(past) > 2 and now - past[1][0] >= _RATE_WINDOW:
+            past.popleft()
+        then, before = past[0]
+        return (level - before) / (now - then) if now - then >= _RATE_WINDOW / 2 else math.nan
+
+    def _charge(self, inputs: Inputs, name: str, lower: float, vacuum: float) -> float:
+        vessel, measured = self._lock.vessel[name], self._plant.instruments
+        if f"{name}.charge" in measured or vessel.floats:
+            return min(max(self._number(inputs, f"{name}.charge", (-0.1, 1.1)), 0.0), 1.0)
+        if f"{name}.level" in measured:
+            return vessel.charge_at(self._number(inputs, f"{name}.level", self._levels), lower)
+        return vessel.charge_at(lower + vacuum, lower)
+
+    def _positions(self, inputs: Inputs) -> Iterator[tuple[str, bool | None]]:
+        """An output and its end switches must all agree."""
+        lock = self._lock
+        for valve in lock.valves:
+            shut = self._switch(inputs, f"{valve}_shut")
+            signs = [self._switch(inputs, f"{valve}_open"), shut if shut is None else not shut]
+            yield valve, self._agreed(inputs, valve, signs, (f"{valve}_open", f"{valve}_shut"))
+        for gate in lock.gates:
+            shut = self._switch(inputs, f"{gate}_shut")
+            yield gate, None if shut is None else not shut
+            yield f"{gate}_release", self._agreed(inputs, f"{gate}_release", [], ())
+        if lock.pump_flow:
+            pumping = f"{lock.name}.pumping"
+            yield lock.pump, self._agreed(inputs, lock.pump, [self._switch(inputs, pumping)], (pumping,))
+
+    def _switch(self, inputs: Inputs, variable: str) -> bool | None:
+        on = inputs.switch(variable)
+        if on is None and variable in self._plant.instruments:
+            self._note_missing(inputs, variable)
+        return on
+
+    def _agreed(
+        self, inputs: Inputs, output: str, signs: list[bool | None], switches: tuple[str, ...]
+    ) -> bool | None:
+        found = {
+            sign for sign, switch in zip(signs, switches, strict=True) if switch in self._plant.instruments
+        }
+        if held := inputs.read_back(output):
+            self.commands[output] = held.value >= 0.5
+            found.add(self.commands[output])
+        elif output in self._plant.outputs:
+            self.faults[output] = inputs.fault(self._plant.outputs[output])
+            found.add(None)
+        return found.pop() if len(found) == 1 else None

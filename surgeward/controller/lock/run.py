@@ -1,0 +1,120 @@
+"""Works through one table: moves its outputs past the interlocks, and waits for each proof in time."""
+
+import copy
+import math
+from typing import NamedTuple
+
+from surgeward.controller.lock.interlocks import gates_not_shut, objection
+from surgeward.controller.lock.scene import Scene
+from surgeward.controller.lock.sequences import Table
+from surgeward.controller.lock.steps import Step, WayOut
+
+_VALVE_ALLOWANCE = 2.0  # times its stroke
+_MOVES_IN_TURN = 3  # the longest chain of valves that wait for each other
+
+
+class Patience(NamedTuple):
+    """A step may take `factor` times what the model expects, and `unrehearsed` if the model has not said."""
+
+    latency: float
+    """From a write to its read-back."""
+    factor: float = 2.0
+    unrehearsed: float = 120.0
+
+
+class Run:
+    def __init__(self, table: Table, patience: Patience) -> None:
+        self.table, self._patience = table, patience
+        self.index = 0
+        self.took = [0.0] * len(table)
+        self.since: float | None = None
+        """When the present step began."""
+        self.deadline = math.inf
+        self.waiting = ""
+        self.failure = ""
+        """Why the present step cannot go on. One whose way out is to carry on does so all the same."""
+        self._proven_since: float | None = None
+        self._moved_at: dict[str, float] = {}
+
+    def copy(self) -> "Run":
+        twin = copy.copy(self)
+        twin.took, twin._moved_at = self.took.copy(), self._moved_at.copy()
+        return twin
+
+    @property
+    def step(self) -> Step | None:
+        """None when it is done."""
+        return self.table[self.index] if self.index < len(self.table) else None
+
+    def advance(self, scene: Scene) -> dict[str, bool]:
+        """Returns the outputs that are to move, or to go on moving."""
+        while step := self.step:
+            if self.since is None:
+                if step.unless and step.unless.holds(scene):
+                    self.index += 1
+                    continue
+                self._enter(step, scene)
+            astray = [(name, on) for name, on in step.outputs.items() if scene.positions[name] is not on]
+            if not self._done(step, scene, astray=bool(astray)):
+                return self._pursue(step, scene, astray)
+            assert self.since is not None
+            self.took[self.index], self.since = scene.at - self.since, None
+            self.index += 1
+        self.waiting = self.failure = ""
+        return {}
+
+    def _valve_limit(self, scene: Scene) -> float:
+        return _VALVE_ALLOWANCE * scene.lock.valve_time + self._patience.latency
+
+    def _enter(self, step: Step, scene: Scene) -> None:
+        patience, takes = self._patience, step.proof.takes
+        expected = takes(scene) if takes else step.rehearsed or math.nan
+        limit = (
+            patience.factor * max(expected, step.rehearsed) if expected == expected else patience.unrehearsed
+        )
+        moves = 1 if step.way_out is WayOut.CARRY_ON else _MOVES_IN_TURN
+        self.since, self._proven_since = scene.at, None
+        self.deadline = scene.at + limit + step.proof.dwell + moves * self._valve_limit(scene)
+
+    def _done(self, step: Step, scene: Scene, *, astray: bool) -> bool:
+        """A way out must not hang on a valve: it asks for its proof alone, and only its last step waits."""
+        leaving = step.way_out is WayOut.CARRY_ON
+        if leaving and scene.at > self.deadline and self.index + 1 < len(self.table):
+            return True
+        if (astray and not leaving) or not step.proof.holds(scene):
+            self._proven_since = None
+            return False
+        if self._proven_since is None:
+            self._proven_since = scene.at
+        if astray and self.since is not None and scene.at < self.since + self._valve_limit(scene):
+            return False
+        return scene.at - self._proven_since >= step.proof.dwell
+
+    def _pursue(self, step: Step, scene: Scene, astray: list[tuple[str, bool]]) -> dict[str, bool]:
+        moves, withheld = {}, ""
+        for name, on in astray:
+            if why := objection(scene, name, on):
+                withheld = withheld or why
+            else:
+                moves[name], scene.positions[name] = on, None  # so that the next interlock sees it moving
+        self._moved_at = {name: self._moved_at.get(name, scene.at) for name in moves}
+        late = [name for name, at in self._moved_at.items() if scene.at - at > self._valve_limit(scene)]
+        self.waiting = step.proof.caption
+        if astray and step.way_out is not WayOut.CARRY_ON:
+            name = next(iter(late or moves), "")
+            self.waiting = f"{name} to {_verb(name, moves[name])}" if name else f"an interlock: {withheld}"
+        self.failure = self._trouble(step, scene, stuck=bool(late))
+        return moves
+
+    def _trouble(self, step: Step, scene: Scene, *, stuck: bool) -> str:
+        if stuck and step.way_out is not WayOut.CARRY_ON:
+            return f"it waited {self._valve_limit(scene):.0f} s for {self.waiting}"
+        if self.since is not None and scene.at > self.deadline:
+            return f"it waited {scene.at - self.since:.0f} s for {self.waiting}"
+        return next(gates_not_shut(scene, step.chambers), "")
+
+
+def _verb(output: str, on: bool) -> str:
+    if output.endswith((".pump", "_release")):
+        return "come on" if on else "go off"
+    return "open" if on else "shut"
