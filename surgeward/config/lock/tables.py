@@ -83,7 +83,7 @@ class Siphon(Table):
     line: Duct
     flap: Length = Field(ge=0.01, le=2)
     flap_coefficient: Number = Field(0.43, ge=0.05, le=1)
-    entrainment: Number = Field(0.077, gt=0, le=0.5)
+    entrainment: Number = Field(0.078, gt=0, le=0.5)
     leak: Length | None = Field(None, le=1)
 
     def as_part(self, name: str) -> parts.Siphon:

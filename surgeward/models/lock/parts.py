@@ -49,7 +49,7 @@ class Siphon:
     flap_area: float
     """Times its coefficient, as is `leak_area`."""
     leak_area: float = 0.0
-    entrainment: float = 0.077
+    entrainment: float = 0.078
     """The air that the nappe takes along at a head of 2 m, in kg for each m^3 of water."""
     lag: float = 1.5
 
