@@ -27,6 +27,8 @@ class Pace:
     """If set, only these and the key variables are forecast."""
     longest_scan: float = 0.0
     """Where scans may be further apart than forecasts, as in a replay."""
+    routine: float = 2.0
+    """For a slow plant: between the forecasts that no command is waiting for."""
 
     @property
     def max_age(self) -> float:

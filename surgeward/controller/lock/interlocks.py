@@ -2,11 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from surgeward.controller.lock.scene import VENTED, Scene
+from surgeward.controller.lock.scene import BREATHING, VENTED, Scene
 from surgeward.models.lock.parts import Lock, Siphon
 
 _GRANT, _KEEP = 0.8, 0.95  # of `gate_head`, for the gauge that shows the most head
-_BREATHING = 2 * VENTED  # a vented siphon shows a little vacuum while a chamber falls beneath it
 _OVERDRAWN = 0.3  # m by which water may climb a vessel's line
 
 Rule = Callable[[Scene, str], Iterator[str]]
@@ -51,7 +50,7 @@ def path_through(lock: Lock, passages: Iterable[Passage]) -> list[str]:
 def unproven_passages(scene: Scene) -> Iterator[Passage]:
     """Every siphon and gate that is not proven to hold the water back."""
     for siphon in scene.lock.siphons:
-        if not (scene.vented(siphon, _BREATHING) and scene.upstream(siphon) < siphon.crest + VENTED / 5):
+        if not (scene.vented(siphon, BREATHING) and scene.upstream(siphon) < siphon.crest + VENTED / 5):
             yield siphon.name, siphon.ends
     for gate, ends in scene.lock.gates.items():
         if scene.positions[gate] is not False or scene.positions.get(f"{gate}_release", False) is not False:
@@ -143,7 +142,7 @@ def _release(side: str, opposite: str) -> Rule:
         ):
             yield f"there is a head of {worst:.2f} m across {gate}"
         for siphon in lock.siphons_at(chamber):
-            if not scene.vented(siphon, _BREATHING if held else VENTED):
+            if not scene.vented(siphon, BREATHING if held else VENTED):
                 yield f"{siphon.name} is not proven vented"
         yield from _needs_shut(f"{opposite}_gate")(scene, chamber)
         if not scene.shut(chamber, f"{opposite}_gate_release"):

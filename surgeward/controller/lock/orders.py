@@ -41,8 +41,8 @@ def misfits(scene: Scene, order: Order, *, resuming: bool) -> Iterator[str]:
         yield "the vessel is full already"
     if order.task not in LOCKAGES:
         return
-    chambers, crest = order.chambers(lock), min(each.crest for each in lock.siphons_at(lock.upper))
-    if levels[lock.upper] > crest:
+    chambers = order.chambers(lock)
+    if levels[lock.upper] > scene.upper_crest:
         yield f"{lock.upper} is at {levels[lock.upper]:.2f} m, over the crest, so no siphon can be shut"
     if levels[lock.upper] < levels[lock.lower] + lock.gate_head:
         yield f"{lock.upper} does not stand above {lock.lower}"

@@ -8,6 +8,7 @@ from surgeward.controller.lock.rehearsal import Rehearsal
 from surgeward.controller.lock.run import Patience, Run
 from surgeward.controller.lock.scene import CHARGED, Scene
 from surgeward.controller.lock.sequences import Aid, Order, Stage, Table, Task
+from surgeward.controller.lock.siphon_watch import SiphonWatch
 from surgeward.models.lock.model import LockModel
 from surgeward.models.lock.parts import Lock
 
@@ -54,22 +55,24 @@ def weakened(lock: Lock, errors: Predictor) -> Lock:
     return replace(lock, siphons=siphons, vessels=vessels, pump_flow=lock.pump_flow * (1 - flow / 2))
 
 
-def plan(order: Order, model: LockModel, known: Lock, *, resuming: bool = False) -> Plan:
+def plan(
+    order: Order, model: LockModel, known: Lock, *, resuming: bool = False, patience: Patience = _STRICT
+) -> Plan:
     """`model` is the plant to rehearse on, in the state to start from."""
     start = Rehearsal(model.copy(), known, gates_shut=True)
     if order.task is not Task.SAVE:
-        return _rehearse(order, start, sequences.stages(known, order))
+        return _rehearse(order, start, sequences.stages(known, order), patience)
     full, empty = (start.scene.levels[name] for name in order.chambers(known))
     if not resuming or full - empty > _WORTH_SHARING:
-        shared = _rehearse(order, start, sequences.stages(known, order))
+        shared = _rehearse(order, start, sequences.stages(known, order), patience)
         if not (resuming and shared.objection):
             return shared
-    return _rehearse(order, start, sequences.stages(known, order, sharing=False))
+    return _rehearse(order, start, sequences.stages(known, order, sharing=False), patience)
 
 
-def _rehearse(order: Order, rehearsal: Rehearsal, stages: list[Stage]) -> Plan:
+def _rehearse(order: Order, rehearsal: Rehearsal, stages: list[Stage], patience: Patience) -> Plan:
     lock = rehearsal.scene.lock
-    table, rehearsal, why = _try(sequences.check(lock, order.chambers(lock)), rehearsal)
+    table, rehearsal, why = _try(sequences.check(lock, order.chambers(lock)), rehearsal, patience)
     for stage in stages if not why else ():
         scene = rehearsal.scene
         if scene.level_with(*stage.siphon.ends) and {lock.upper, lock.lower} & {*stage.siphon.ends}:
@@ -77,7 +80,7 @@ def _rehearse(order: Order, rehearsal: Rehearsal, stages: list[Stage]) -> Plan:
         else:
             choices = [stage.table(aid) for aid in _aids(scene)]
         for choice in choices:
-            rehearsed, after, why = _try(choice, rehearsal)
+            rehearsed, after, why = _try(choice, rehearsal, patience)
             if not why:
                 table, rehearsal = (*table, *rehearsed), after
                 break
@@ -95,18 +98,20 @@ def _aids(scene: Scene) -> list[Aid]:
     return [as_found, *charged, Aid(full, forced=True), Aid(full, forced=True, recharging=False)]
 
 
-def _try(table: Table, start: Rehearsal) -> tuple[Table, Rehearsal, str]:
-    """The table with its rehearsed times, the state at its end, and the step that failed if one did."""
-    rehearsal, run = start.copy(), Run(table, _STRICT)
+def _try(table: Table, start: Rehearsal, patience: Patience) -> tuple[Table, Rehearsal, str]:
+    """The table with its rehearsed times, the state at its end, and what went wrong if anything did.
+
+    The siphon is watched as it will be, so that no plan counts on a course that would end in a hold.
+    """
+    rehearsal, run, siphons = start.copy(), Run(table, patience), start.scene.lock.siphon
+    watches = [SiphonWatch(siphons[name]) for name in {step.siphon for step in table} if name]
     while (moves := run.advance(rehearsal.scene)) or run.step:
-        if run.failure and run.step:
-            return table, rehearsal, f"at the step `{run.step.name}`, {run.failure}"
         rehearsal.tick(moves, TICK)
-    return (
-        tuple(replace(step, rehearsed=took) for step, took in zip(table, run.took, strict=True)),
-        rehearsal,
-        "",
-    )
+        seen = [each.condition.message for watch in watches for each in watch.look(rehearsal.scene)]
+        if run.step and (why := run.failure or next(iter(seen), "")):
+            return table, rehearsal, f"at the step `{run.step.name}`, {why}"
+    rehearsed = tuple(replace(step, rehearsed=took) for step, took in zip(table, run.took, strict=True))
+    return rehearsed, rehearsal, ""
 
 
 def _explain(stage: Stage, scene: Scene, why: str) -> str:

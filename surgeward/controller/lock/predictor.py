@@ -8,13 +8,11 @@ from surgeward.controller.forecast import HORIZON_PERIODS, Outlook, Pace
 from surgeward.controller.lock.forecaster import Findings, Job
 from surgeward.controller.lock.observer import Observer
 from surgeward.controller.lock.planner import Plan
-from surgeward.controller.lock.scene import VENTED, Scene
+from surgeward.controller.lock.scene import BREATHING, Scene
 from surgeward.controller.lock.sequencer import Sequencer, State
 from surgeward.controller.lock.sequences import Order
 from surgeward.models.lock.parts import Lock
 
-INTERVAL = 2.0
-"""Between forecasts. A lock is slow, and each is a whole lockage."""
 _PROSPECT_INTERVAL = 10.0
 _LIFE = 4  # intervals
 
@@ -32,7 +30,7 @@ class LockPredictor:
         self._errors, self._lock, self._pace = plant.predictor, lock, pace
         self._observer, self._sequencer = observer, sequencer
         self._horizon = max(HORIZON_PERIODS * period_of(plant, lock), pace.least_horizon)
-        self._life = max(pace.max_age, _LIFE * INTERVAL)
+        self._life = max(pace.max_age, _LIFE * pace.routine)
         self._asked_at = self._prospects_at = -math.inf
         self._asked_for: tuple[State, Order | None] | None = None
         self._answered_for: tuple[State, Order | None] | None = None
@@ -65,7 +63,11 @@ class LockPredictor:
     def job(
         self, scene: Scene, requests: Mapping[int, tuple[Order, bool]], fitting: list[Order]
     ) -> Job | None:
-        if not (requests or scene.at >= self._asked_at + INTERVAL - 1e-6 or self._asked_for != self._doing):
+        if not (
+            requests
+            or scene.at >= self._asked_at + self._pace.routine - 1e-6
+            or self._asked_for != self._doing
+        ):
             return None
         self._asked_at, self._asked_for = scene.at, self._doing
         stale = scene.at >= self._prospects_at + _PROSPECT_INTERVAL or {*fitting} != self.prospects.keys()
@@ -89,5 +91,5 @@ class LockPredictor:
         step = self._sequencer.step
         if step and step.siphon:
             return step.siphon
-        unvented = [each for each in self._lock.siphons if scene.vacuums[each.name] > 2 * VENTED]
+        unvented = [each for each in self._lock.siphons if scene.vacuums[each.name] > BREATHING]
         return max(unvented, key=scene.depth).name if unvented else ""

@@ -13,6 +13,8 @@ SETTLING = 8.0
 """For this long, levels must stay equal: the water's inertia can carry them past each other."""
 FLOWING = 0.75
 """The share of the discharge law that proves a siphon to be running."""
+_CHOKING = 0.68  # of the discharge law: the vessel's air is more than the siphon can carry
+_CARRYING_HEAD = 1.0  # m, below which a vessel full of air weakened the flow at Machnow
 _BALANCED = 0.1  # m between two vacuums that have little more to give each other
 _SHORT_OF_CREST = 0.03
 _EXPANSION = 1.3  # of the air that stays behind as the water rises
@@ -116,9 +118,15 @@ def flowing(siphon: Siphon) -> Proof:
 def recharged(siphon: Siphon, vessel: Vessel) -> Proof:
     def holds(scene: Scene) -> bool:
         exhausted = scene.full_vacuum(siphon) <= scene.vacuums[vessel.name] + VENTED
-        return scene.charges[vessel.name] >= CHARGED or exhausted or scene.level_with(*siphon.ends)
+        choking = scene.flow(siphon) < _CHOKING * siphon.full_flow(scene.head(siphon))
+        return scene.charges[vessel.name] >= CHARGED or exhausted or choking or scene.level_with(*siphon.ends)
 
-    return Proof(f"{vessel.name} full, or the flow's vacuum down to its own", holds, _levelling(siphon))
+    return Proof(f"{vessel.name} full, or the flow to have no more to give", holds, _levelling(siphon))
+
+
+def too_weak_to_recharge(siphon: Siphon, vessel: Vessel) -> Proof:
+    done = recharged(siphon, vessel)
+    return done._replace(holds=lambda scene: scene.head(siphon) < _CARRYING_HEAD or done.holds(scene))
 
 
 def equal(siphon: Siphon) -> Proof:

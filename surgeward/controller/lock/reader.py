@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
@@ -33,8 +33,11 @@ class Reader:
         """Those among them whose tags read as good."""
         self.commands: dict[str, bool] = {}
         """What each output holds, where that is known."""
-        self.distrusted: dict[str, tuple[float, str]] = {}
-        """By chamber: a reading that stood still while water flowed, and why. It lapses when it moves."""
+        self._distrusted: dict[str, tuple[float, str]] = {}
+
+    def distrust(self, scene: Scene, basins: Iterable[str], why: str) -> None:
+        """A chamber's reading stood still while water flowed. It counts as bad until it moves."""
+        self._distrusted |= {name: (scene.levels[name], why) for name in basins if name in self._past}
 
     def read(self, inputs: Inputs, now: float) -> Scene:
         lock, self.faults, self.implausible, self.commands = self._lock, {}, {}, {}
@@ -79,7 +82,7 @@ class Reader:
             return self._plant.reservoirs[basin].level, 0.0
         level, samples = self._number(inputs, variable, self._levels), inputs.samples(variable)
         spread = max((abs(each.value - level) for each in samples), default=0.0)
-        stood_at, why = self.distrusted.get(basin, (math.inf, ""))
+        stood_at, why = self._distrusted.get(basin, (math.inf, ""))
         if spread > _DISAGREEMENT * self._lock.gate_head:
             readings = " and ".join(f"{each.tag} {each.value:.2f} m" for each in samples)
             self._reject(variable, f"the gauges of {basin} disagree: {readings}")
@@ -87,7 +90,7 @@ class Reader:
             self._reject(variable, why)
         else:
             if level == level:
-                self.distrusted.pop(basin, None)
+                self._distrusted.pop(basin, None)
             return level, spread
         return math.nan, math.nan
 

@@ -7,6 +7,8 @@ from surgeward.models.lock.parts import Lock, Siphon
 
 VENTED = 0.05
 """A crown with less vacuum than this, in metres, stands open to the air."""
+BREATHING = 2 * VENTED
+"""A vented siphon may show this much, while a chamber falls beneath it."""
 CHARGED = 0.98
 
 
@@ -28,6 +30,10 @@ class Scene:
     spreads: dict[str, float] = field(default_factory=dict)
     """How far a level's furthest gauge is from their mean."""
     stopped: bool = False
+
+    @property
+    def upper_crest(self) -> float:
+        return min(each.crest for each in self.lock.siphons_at(self.lock.upper))
 
     def shut(self, part: str, valve: str) -> bool:
         """A valve that the part does not have is shut."""

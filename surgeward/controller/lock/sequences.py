@@ -153,8 +153,8 @@ def _pass_water(rest: Setting, siphon: Siphon, aid: Aid) -> Iterator[Step]:
         yield priming.step("prime", proofs.sealed(siphon), unless=proofs.sealed(siphon))
         yield priming.step("run", proofs.flowing(siphon))
     for vessel in reversed(vessels) if aid.recharging else ():
-        done = proofs.recharged(siphon, vessel)
-        yield joined.duty(Duty.JOINED, vessel).step("recharge", done, unless=done)
+        done, pointless = proofs.recharged(siphon, vessel), proofs.too_weak_to_recharge(siphon, vessel)
+        yield joined.duty(Duty.JOINED, vessel).step("recharge", done, unless=pointless)
     yield shut.step("isolate", proofs.IN_POSITION)
     yield shut.step("equalise", proofs.equal(siphon))
 

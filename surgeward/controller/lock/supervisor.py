@@ -19,7 +19,8 @@ from surgeward.controller.lock.reader import Reader
 from surgeward.controller.lock.run import Patience
 from surgeward.controller.lock.sequencer import Sequencer, State
 from surgeward.controller.lock.sequences import LOCKAGES, Order, Task
-from surgeward.controller.lock.watches import Finding, Watches
+from surgeward.controller.lock.signs import Finding
+from surgeward.controller.lock.watches import Watches
 from surgeward.controller.modes import NO_WRITES, WHY_NOT, Mode
 from surgeward.controller.supervisor import Equipment, Estimate, Status, Supervisor
 from surgeward.models.lock.parts import Lock
@@ -71,7 +72,9 @@ class LockSupervisor:
         scene, reader, desk = self._scene, self._reader, self._desk
         self._observer.follow(scene, reader.commands)
         self._findings = self._watches.look(scene, self._observer.model)
-        reader.distrusted |= {name: (scene.levels[name], why) for name, why in self._watches.unmoved.items()}
+        for condition, _ in self._findings:
+            if condition.kind is Kind.MISMATCH:
+                reader.distrust(scene, self._lock.siphon[condition.subject].ends, condition.message)
         desk.mark_moving(scene)
         desk.plans = dict(self._predictor.take(outlook, self._blind(), now)) or desk.plans
         desk.doubt = self._blind() or (outlook.doubt if outlook else "")
