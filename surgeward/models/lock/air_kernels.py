@@ -98,11 +98,22 @@ def _intake(lock: Arrays, space: Record) -> float:
     return through_line + conductance(air, holes, 0.0, 0.0, space.vacuum)
 
 
+@inlined
+def yielding(lock: Arrays, index: int, step: float) -> float:
+    """The volume that a space's air gives up within a step, for each metre of pressure put on it."""
+    air, space = lock.air[0], lock.spaces[index]
+    squeezed = (space.volume + space.dead_volume) / (EXPONENT * (air.head - space.vacuum))
+    return float(squeezed + step * _intake(lock, space) / air.density)
+
+
 @kernel
-def _settle(lock: Arrays, index: int, step: float, intake: float, joint: float, beyond: float) -> None:
+def _settle(
+    lock: Arrays, index: int, step: float, intake: float, joint: float, beyond: float, pump: float
+) -> None:
     """One implicit step of a space that draws on the open air, and on the vacuum `beyond` its joint.
 
-    The balance falls as the vacuum rises, so secants within a shrinking bracket find its root.
+    `pump` is the most that the pump takes, in kg/s. The balance falls as the vacuum rises, so secants within
+    a shrinking bracket find its root.
     """
     air, space = lock.air[0], lock.spaces[index]
     carried, last = 0.0, 1.0
@@ -112,7 +123,8 @@ def _settle(lock: Arrays, index: int, step: float, intake: float, joint: float, 
     for trial in range(_MOST_TRIALS):
         volume = pocket(lock, index, vacuum)
         mass, inflow = mass_of(air, space, vacuum, volume), intake * vacuum + joint * (vacuum - beyond)
-        excess = mass - space.mass - step * (inflow - carried * volume / (volume + last))
+        pumped = pump * min(max((air.pump_vacuum - vacuum) / _PUMP_DROOP, 0.0), 1.0)
+        excess = mass - space.mass - step * (inflow - pumped - carried * volume / (volume + last))
         if abs(excess) < _MASS_ERROR or high - low < 1e-9:
             break
         low, high = (vacuum, high) if excess > 0 else (low, vacuum)
@@ -145,7 +157,7 @@ def _hub(lock: Arrays) -> int:
 
 @inlined
 def _joint(lock: Arrays, index: int, hub: int, step: float) -> float:
-    """The conductance from a space to the hub, eased so that one step cannot carry the hub past it."""
+    """The conductance from a space to the hub, eased so that `step` cannot carry the hub past it."""
     air, space, centre = lock.air[0], lock.spaces[index], lock.spaces[hub]
     area, friction = space.line_area * lock.valves[space.joint].position, space.line_friction
     if area <= 0:
@@ -165,24 +177,25 @@ def _joint(lock: Arrays, index: int, hub: int, step: float) -> float:
 def move_air(lock: Arrays, step: float) -> None:
     air, hub = lock.air[0], _hub(lock)
     beyond = lock.spaces[hub].vacuum
-    given, shorted = 0.0, 0.0
+    given, shorted, rivals = 0.0, 0.0, -1
+    for space in lock.spaces:
+        rivals += lock.valves[space.joint].position > 0
     for index in range(len(lock.spaces)):
         space = lock.spaces[index]
         if index != hub:
-            joint = _joint(lock, index, hub, step) if hub >= 0 else 0.0
-            _settle(lock, index, step, _intake(lock, space), joint, beyond)
+            joint = _joint(lock, index, hub, step * rivals) if hub >= 0 else 0.0
+            _settle(lock, index, step, _intake(lock, space), joint, beyond, 0.0)
             given += step * joint * (space.vacuum - beyond)
             shorted = max(
                 shorted, min(lock.valves[space.joint].position, lock.valves[space.air_valve].position)
             )
     if hub >= 0:
         space = lock.spaces[hub]
-        pumping = lock.valves[air.pump].position * min(
-            max((air.pump_vacuum - beyond) / _PUMP_DROOP, 0.0), 1.0
-        )
-        space.mass -= given + step * pumping * air.pump_flow * air.density
+        space.mass -= given
         if given < 0:
             space.warmth += (1 - space.warmth) * min(-given / space.mass, 1.0)
         short = space.line_area * shorted * lock.valves[space.joint].position
         intake = _intake(lock, space) + conductance(air, short, space.line_friction, 0.0, beyond)
-        _settle(lock, hub, step, intake, 0.0, 0.0)
+        _settle(
+            lock, hub, step, intake, 0.0, 0.0, lock.valves[air.pump].position * air.pump_flow * air.density
+        )

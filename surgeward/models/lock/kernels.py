@@ -4,7 +4,7 @@ import math
 
 from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats, Record, Records, inlined, kernel
-from surgeward.models.lock.air_kernels import drains, legs, mass_of, move_air, pocket, vessel_air
+from surgeward.models.lock.air_kernels import drains, legs, mass_of, move_air, pocket, vessel_air, yielding
 from surgeward.models.lock.parts import AIR_CARRIED
 from surgeward.models.lock.records import LOWER, UPPER, Arrays
 
@@ -47,10 +47,10 @@ def _flow(lock: Arrays, siphon: Record, vacuum: float, step: float) -> None:
 def _fill(lock: Arrays, index: int, vacuum: float, step: float) -> None:
     """With the drain open, the fill line's water runs straight through."""
     vessel = lock.vessels[index]
-    head = max(lock.basins[UPPER].level - vessel.level + vacuum, 0.0)
+    head = max(lock.basins[UPPER].level - _level_under(lock, index, vessel.air) + vacuum, 0.0)
     water = step * vessel.fill_area * lock.valves[vessel.fill].position * math.sqrt(2 * GRAVITY * head)
     if not drains(lock, vessel):
-        water = min(water, vessel.air)
+        water = min(water, vessel.air, head * yielding(lock, len(lock.siphons) + index, step))
         vessel.air -= water
     vessel.filled += water
 
