@@ -9,7 +9,7 @@ from surgeward.config.table import Problem, nearest
 from surgeward.models.lock import parts
 
 MAX_LOCKS = 8
-_HIGHEST_CROWN = 8.0  # m above the lower pool: water cannot be drawn much higher
+_QUICKEST = 10.0  # s to level a head of 1 m: the model leaves out the inertia that would rule a quicker lock
 
 
 def problems(site: LockTables, broken: Set[str]) -> Iterator[Problem]:
@@ -22,6 +22,7 @@ def problems(site: LockTables, broken: Set[str]) -> Iterator[Problem]:
         for name, lock in site.locks.items():
             yield from _siphons(site, name, lock)
             yield from _heights(site, name, lock)
+            yield from _sizes(site, lock)
     orders = [name for name, variable in site.variables.items() if variable.order]
     for name, study in site.studies.items():
         if study.command and study.command not in orders and not broken:
@@ -84,13 +85,14 @@ def _heights(site: LockTables, name: str, lock: Lock) -> Iterator[Problem]:
             ("locks", name), f"`{lock.upper}` ({upper:g} m) must stand above `{lock.lower}` ({lower:g} m)"
         )
         return
+    highest = lock.highest_lift
     for each, siphon in site.siphons_of(lock).items():
         if siphon.crest <= upper:
             yield Problem(
                 ("siphons", each, "crest"), f"must be above `{lock.upper}` ({upper:g} m), or it never shuts"
             )
-        elif siphon.crest + siphon.throat_height - lower > _HIGHEST_CROWN:
-            why = f"its crown must be within {_HIGHEST_CROWN:g} m of `{lock.lower}` ({lower:g} m)"
+        elif siphon.crest + siphon.throat_height - lower > highest:
+            why = f"its crown must be within {highest:.2g} m of `{lock.lower}` ({lower:g} m)"
             yield Problem(("siphons", each, "crest"), why)
     for each in lock.chambers:
         if (level := site.chambers[each].level) is not None and not lower <= level <= upper:
@@ -98,9 +100,24 @@ def _heights(site: LockTables, name: str, lock: Lock) -> Iterator[Problem]:
                 ("chambers", each, "level"), f"must be between the pools, {lower:g} and {upper:g} m"
             )
     for each in lock.vessels:
-        if (top := site.suction_vessels[each].top) is not None and not 0 < top - lower <= _HIGHEST_CROWN:
-            why = f"must be above `{lock.lower}` ({lower:g} m), by {_HIGHEST_CROWN:g} m at most"
+        if (top := site.suction_vessels[each].top) is not None and not 0 < top - lower <= highest:
+            why = f"must be above `{lock.lower}` ({lower:g} m), by {highest:.2g} m at most"
             yield Problem(("suction_vessels", each, "top"), why)
+        if (site.suction_vessels[each].lift or 0.0) > highest:
+            yield Problem(
+                ("suction_vessels", each, "lift"), f"this `atmosphere` allows {highest:.2g} m at most"
+            )
+    if lock.pump and lock.pump.vacuum > highest:
+        yield Problem(("locks", name, "pump", "vacuum"), f"this `atmosphere` allows {highest:.2g} m at most")
+
+
+def _sizes(site: LockTables, lock: Lock) -> Iterator[Problem]:
+    for name, siphon in site.siphons_of(lock).items():
+        ends = [site.chambers[end].area for end in {siphon.source, siphon.sink} if end in site.chambers]
+        time = 2 / sum(1 / area for area in ends) / siphon.as_part(name).full_flow(1.0)
+        if time < _QUICKEST:
+            why = f"would level a head of 1 m in {time:.2g} s, and the model needs {_QUICKEST:g} s or more"
+            yield Problem(("siphons", name), f"{why}; check its `throat_area`, and the chamber's `area`")
 
 
 def safe_outputs(lock: parts.Lock) -> dict[str, float]:

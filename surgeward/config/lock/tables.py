@@ -8,6 +8,7 @@ from pydantic import Field, StrictBool, StrictInt, model_validator
 
 from surgeward.config.table import Table
 from surgeward.config.units import Area, Duration, Flow, Length, Level, Number, Pressure, Temperature, Volume
+from surgeward.models.constants import SPECIFIC_WEIGHT
 from surgeward.models.lock import parts
 
 _PLAIN_HOLE = 0.65
@@ -60,6 +61,11 @@ class Lock(Table):
     atmosphere: Pressure = Field(99_930.0, ge=60_000, le=110_000)
     temperature: Temperature = Field(288.0, ge=240, le=330)
     warming_time: Duration = Field(120.0, ge=1)
+
+    @property
+    def highest_lift(self) -> float:
+        """Water cannot be drawn much further above the lower pool."""
+        return min(8.0, 0.8 * self.atmosphere / SPECIFIC_WEIGHT)
 
 
 class Chamber(Table):
