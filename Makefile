@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 
-.PHONY: demo test lint bench pins
+.PHONY: demo test lint bench diagrams pins
 
 demo: .venv/.runtime  ## the simulator and the service; PLANT=trollheim picks another plant
 	$(BIN)/surgeward demo $(PLANT)
@@ -18,6 +18,9 @@ lint: .venv/.dev
 
 bench: .venv/.bench  ## BENCH=speed picks one
 	$(BIN)/python -m benchmarks $(BENCH)
+
+diagrams: .venv/.dev  ## after a change of the lock's sequences
+	$(BIN)/python docs/draw_sequences.py > docs/siphon-sequences.md
 
 pins: $(BIN)/uv  ## after a change of dependencies
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 pyproject.toml -o requirements.txt

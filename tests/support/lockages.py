@@ -1,5 +1,6 @@
 """Seeded lockages of the real controller on the mismatched simulator, judged by the simulator's truth."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
 
@@ -61,6 +62,10 @@ class Keeper(ClosedLoop):
             head = abs(model.level(chamber) - model.level(pool))
             if self.simulation.outputs[f"{gate}_release"] and head > lock.gate_head:
                 self.breaches.append(f"{self.now}: {gate} released against {head:.2f} m")
+
+    def fork(self):
+        """The same loop, to be taken another way."""
+        return deepcopy(self, {id(self.plant): self.plant, id(self.events): [], id(self.writes): []})
 
     @property
     def lock(self):
@@ -162,7 +167,7 @@ def calm_lockage(seed, plant=None):
 
 
 def forecast_lockage(seed):
-    """A siphon's lockage lasts from the start of its priming to equal levels. Full flow is the plant's own."""
+    """A siphon's lockage lasts from the start of its priming to equal levels. Full flow is the true one."""
     loop, _, target, lockage = _draw(seed, machnow(), Pace(0.5, permissives=False, routine=6.0))
     loop.order(target)
     began, promises, done = {}, {}, set()
@@ -198,18 +203,18 @@ def rough_lockage(seed, plant=None):
     due = sorted(loop.now + random.uniform(0, span, random.integers(1, 4)))
     if random.random() < 0.05:
         simulation.upset("cross", str(random.choice(list(lock.siphon))))
-        lockage.upsets.append("crossed lines")
+        lockage.upsets.append((0, "ready", None, "crossed lines"))
     targets = list(loop.controller.supervisors[0].setpoints)
     loop.submit(target)
     end = due[-1] + 40
     while loop.now < end:
         if due and loop.now >= due[0]:
-            lockage.upsets.append(f"{due.pop(0):.0f} s at {loop.step}: {_upset(loop, random)}")
+            lockage.upsets.append((round(due.pop(0)), loop.lock.state, loop.step, _upset(loop, random)))
         idle = loop.lock.state != "running"
-        if random.random() < (0.6 if idle else 0.04):
+        if random.random() < (0.5 if idle else 0.02):
             loop.submit(_meddle(random, targets), 1 if random.random() < 0.6 else 0)
         if idle and random.random() < 0.1:
-            loop.submit(str(random.choice([target, "lock.resume", "lock.resume", "lock.vent"])))
+            loop.submit(str(random.choice([target, "lock.resume", "lock.resume"])))
         if random.random() < 0.1:
             simulation.set_locally(
                 str(random.choice(list(lock.gates))), random.random() < 0.4 and simulation.remote

@@ -16,10 +16,9 @@ _RESUME = "resume"
 
 
 class Desk:
-    def __init__(self, lock: Lock, sequencer: Sequencer, reader: Reader, latency: float) -> None:
-        self._lock, self._sequencer, self._reader, self._latency = lock, sequencer, reader, latency
+    def __init__(self, lock: Lock, sequencer: Sequencer, reader: Reader) -> None:
+        self._lock, self._sequencer, self._reader = lock, sequencer, reader
         self._codes = sequences.codes(lock)
-        self._sent: dict[str, float] = {}
         self.requests: dict[int, tuple[Order, bool]] = {}
         """The lockages that wait for a plan, by command id, and whether each is being resumed."""
         self.plans: dict[int, Plan] = {}
@@ -27,11 +26,6 @@ class Desk:
         """A standing fault, in the face of which no sequence starts."""
         self.doubt = ""
         """Why no plan can be made."""
-
-    def mark_moving(self, scene: Scene) -> None:
-        """An output that has just been written is no longer proven to be where it was."""
-        self._sent = {name: at for name, at in self._sent.items() if scene.at - at < self._latency}
-        scene.positions |= dict.fromkeys(self._sent)
 
     def judge_output(self, scene: Scene, command: Command) -> Verdict:
         if command.value not in (0, 1):
@@ -47,8 +41,7 @@ class Desk:
     def commit_output(self, scene: Scene, command: Command) -> None:
         """Moving what a sequence relies on takes the lock away from it."""
         output, on, step = command.target, bool(command.value), self._sequencer.step
-        if scene.positions[output] is not on:
-            self._sent[output], scene.positions[output] = scene.at, None
+        self._reader.expect(scene, {output: on})
         if step and step.outputs.get(output, on) is not on:
             self._sequencer.hold(f"an operator turned {output} {'on' if on else 'off'}")
 

@@ -20,7 +20,7 @@ _SHORT_OF_CREST = 0.03
 _EXPANSION = 1.3  # of the air that stays behind as the water rises
 _FLAP_SPEED = 90.0  # m/s: a low mean for the air through a flap, as the vacuum dies away
 _FILL_SHORTFALL = 0.05  # m below the upper pool, where a fill line has all but stopped
-_TIGHTNESS_TEST = 30.0
+_STEADY, _TIGHTNESS_TEST = 2.0, 60.0  # s
 
 
 class Proof(NamedTuple):
@@ -72,23 +72,32 @@ def ready(lock: Lock, chambers: tuple[str, ...]) -> Proof:
     )
 
 
-def vented(*siphons: Siphon) -> Proof:
-    where = siphons[0].name if len(siphons) == 1 else "every siphon"
+def vented(siphon: Siphon) -> Proof:
     return Proof(
-        f"a vacuum below {VENTED:g} m in {where}",
-        lambda scene: all(scene.vacuums[each.name] < VENTED for each in siphons),
-        _venting(siphons),
-        dwell=2.0,
+        f"a vacuum below {VENTED:g} m in {siphon.name}",
+        lambda scene: scene.vacuums[siphon.name] < VENTED,
+        _venting([siphon]),
+        _STEADY,
     )
 
 
 def at_rest(lock: Lock) -> Proof:
-    """A crown gauge that has frozen must not prove a running siphon broken, so the levels have a say."""
-    broken, creep = vented(*lock.siphons), lock.gate_head / SETTLING / 2
-    return broken._replace(
-        caption=f"{broken.caption}, and still levels",
-        holds=lambda scene: broken.holds(scene) and all(abs(rate) < creep for rate in scene.rates.values()),
-        takes=lambda scene: 2 * SETTLING + _venting(lock.siphons)(scene),
+    """A gauge that has frozen must not prove a running siphon broken, so the levels have a say. Where one of
+    the two signs is lost, the other will do."""
+    creep = lock.gate_head / SETTLING / 2
+
+    def broken(scene: Scene, siphon: Siphon) -> bool:
+        closed = [end for end in siphon.ends if end in scene.rates and not any(gates_not_shut(scene, [end]))]
+        vacuum, rates = scene.vacuums[siphon.name], [abs(scene.rates[end]) for end in closed]
+        if math.isnan(vacuum):
+            return scene.open(siphon.name, "flap") and all(rate < creep for rate in rates)
+        return vacuum < VENTED and not any(rate >= creep for rate in rates)
+
+    return Proof(
+        f"a vacuum below {VENTED:g} m in every siphon, and still levels",
+        lambda scene: all(broken(scene, each) for each in lock.siphons),
+        lambda scene: 2 * SETTLING + _venting(lock.siphons)(scene),
+        _STEADY,
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
@@ -16,8 +16,9 @@ _LEVEL_REACH = 5.0  # m beyond the pools of the plant file
 
 
 class Reader:
-    def __init__(self, plant: Plant, lock: Lock) -> None:
-        self._plant, self._lock = plant, lock
+    def __init__(self, plant: Plant, lock: Lock, latency: float) -> None:
+        self._plant, self._lock, self._latency = plant, lock, latency
+        self._in_flight: dict[str, tuple[bool, float]] = {}
         pools = {pool: f"{pool}.head" for pool in (lock.upper, lock.lower)}
         self.level_of = pools | {each.name: f"{each.name}.level" for each in lock.chambers}
         self.vacuum_of = {name: f"{name}.crown_vacuum" for name in lock.siphon}
@@ -31,20 +32,35 @@ class Reader:
         """Why each variable that cannot be known, or trusted, cannot."""
         self.implausible: dict[str, str] = {}
         """Those among them whose tags read as good."""
+        self.untold: dict[str, str] = {}
+        """The valves of which nothing at all is known."""
         self.commands: dict[str, bool] = {}
         """What each output holds, where that is known."""
         self._distrusted: dict[str, tuple[float, str]] = {}
+
+    def expect(self, scene: Scene, writes: Mapping[str, bool]) -> None:
+        """Until a write reads back, its output is not proven to be where it was."""
+        for output, on in writes.items():
+            if self.commands.get(output, on) is not on:
+                self._in_flight.setdefault(output, (on, scene.at))
+                scene.positions[output] = None
 
     def distrust(self, scene: Scene, basins: Iterable[str], why: str) -> None:
         """A chamber's reading stood still while water flowed. It counts as bad until it moves."""
         self._distrusted |= {name: (scene.levels[name], why) for name in basins if name in self._past}
 
     def read(self, inputs: Inputs, now: float) -> Scene:
-        lock, self.faults, self.implausible, self.commands = self._lock, {}, {}, {}
+        lock, self.faults, self.implausible, self.untold, self.commands = self._lock, {}, {}, {}, {}
         gauged = {basin: self._level(inputs, basin) for basin in self.level_of}
         levels = {basin: level for basin, (level, _) in gauged.items()}
         vacuums = {
             name: self._number(inputs, variable, _VACUUMS) for name, variable in self.vacuum_of.items()
+        }
+        positions = dict(self._positions(inputs))
+        self._in_flight = {
+            output: (on, at)
+            for output, (on, at) in self._in_flight.items()
+            if self.commands.get(output) is not on and now - at < self._latency
         }
         stop = inputs.read_back(f"{lock.name}.stop")
         return Scene(
@@ -54,7 +70,7 @@ class Reader:
             {name: self._rate(name, levels[name], now) for name in self._past},
             vacuums,
             {name: self._charge(inputs, name, levels[lock.lower], vacuums[name]) for name in lock.vessel},
-            dict(self._positions(inputs)),
+            positions | dict.fromkeys(self._in_flight),
             {basin: spread for basin, (_, spread) in gauged.items()},
             stopped=bool(inputs.switch(f"{lock.name}.stopped") or (stop and stop.value >= 0.5)),
         )
@@ -146,4 +162,6 @@ class Reader:
         elif output in self._plant.outputs:
             self.faults[output] = inputs.fault(self._plant.outputs[output])
             found.add(None)
+        if not found - {None}:
+            self.untold[output] = f"no good tag tells how {output} stands"
         return found.pop() if len(found) == 1 else None

@@ -20,7 +20,7 @@ class Rehearsal:
         self._releases: dict[str, bool | None] = {f"{gate}_release": False for gate in known.gates}
         self._positions: dict[str, bool | None] | None = None  # while nothing moves
         self._chambers = [each.name for each in known.chambers]
-        self._rates = [0.0] * len(self._chambers)
+        self._rates = [_inflow(model, each.name) / each.area for each in model.lock.chambers]
         self._rows: list[list[float]] = []
         self.scene = self._look()
 
@@ -77,3 +77,8 @@ class Rehearsal:
         found |= self._releases
         self._positions = None if None in found.values() else found
         return found
+
+
+def _inflow(model: LockModel, chamber: str) -> float:
+    siphons = model.lock.siphons_at(chamber)
+    return sum(model.of_siphon(each.name, "flow") * (1 if each.sink == chamber else -1) for each in siphons)

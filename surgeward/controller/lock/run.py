@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from surgeward.controller.lock.interlocks import gates_not_shut, objection
@@ -35,6 +36,8 @@ class Run:
         """Why the present step cannot go on. One whose way out is to carry on does so all the same."""
         self._proven_since: float | None = None
         self._moved_at: dict[str, float] = {}
+        self._before: tuple[Mapping[str, bool], list[tuple[str, bool]]] = ({}, [])
+        """The outputs that were last wanted, and those of them that were astray."""
 
     def copy(self) -> "Run":
         twin = copy.copy(self)
@@ -55,6 +58,12 @@ class Run:
                     continue
                 self._enter(step, scene)
             astray = [(name, on) for name, on in step.outputs.items() if scene.positions[name] is not on]
+            (wanted, was_astray), self._before = self._before, (step.outputs, astray)
+            fallen = (each for each in astray if wanted.get(each[0]) is each[1] and each not in was_astray)
+            if step.way_out is not WayOut.CARRY_ON and (first := next(fallen, None)):
+                # Perhaps the PLC has fallen back. Driving it again would start the siphon unasked.
+                self.failure = f"{first[0]} is no longer proven {_state(*first)}"
+                return {}
             if not self._done(step, scene, astray=bool(astray)):
                 return self._pursue(step, scene, astray)
             assert self.since is not None
@@ -100,21 +109,25 @@ class Run:
         self._moved_at = {name: self._moved_at.get(name, scene.at) for name in moves}
         late = [name for name, at in self._moved_at.items() if scene.at - at > self._valve_limit(scene)]
         self.waiting = step.proof.caption
-        if astray and step.way_out is not WayOut.CARRY_ON:
+        if step.way_out is WayOut.CARRY_ON:  # only a flap is needed to make a siphon safe
+            late = [name for name in late if name.endswith(".flap")]
+        if late or (astray and step.way_out is not WayOut.CARRY_ON):
             name = next(iter(late or moves), "")
-            self.waiting = f"{name} to {_verb(name, moves[name])}" if name else f"an interlock: {withheld}"
+            self.waiting = (
+                f"{name} to be {_state(name, moves[name])}" if name else f"an interlock: {withheld}"
+            )
         self.failure = self._trouble(step, scene, stuck=bool(late))
         return moves
 
     def _trouble(self, step: Step, scene: Scene, *, stuck: bool) -> str:
-        if stuck and step.way_out is not WayOut.CARRY_ON:
+        if stuck:
             return f"it waited {self._valve_limit(scene):.0f} s for {self.waiting}"
         if self.since is not None and scene.at > self.deadline:
             return f"it waited {scene.at - self.since:.0f} s for {self.waiting}"
         return next(gates_not_shut(scene, step.chambers), "")
 
 
-def _verb(output: str, on: bool) -> str:
+def _state(output: str, on: bool) -> str:
     if output.endswith((".pump", "_release")):
-        return "come on" if on else "go off"
+        return "on" if on else "off"
     return "open" if on else "shut"

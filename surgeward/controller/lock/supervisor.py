@@ -55,11 +55,11 @@ class LockSupervisor:
         self.period = period_of(plant, lock)
 
         table, latency = plant.locks[lock.name], latency_of(plant)
-        self._reader = Reader(plant, lock)
+        self._reader = Reader(plant, lock, latency)
         self._observer = Observer(lock, plant.starting_levels(lock))
         self._watches = Watches(lock, table.crest_margin)
         self._sequencer = Sequencer(lock, Patience(latency), top_up=table.top_up)
-        self._desk = Desk(lock, self._sequencer, self._reader, latency)
+        self._desk = Desk(lock, self._sequencer, self._reader)
         self._predictor = LockPredictor(plant, lock, pace, self._observer, self._sequencer)
         self._codes = sequences.codes(lock)
         self._register = f"{self.name}.sequence"
@@ -75,16 +75,16 @@ class LockSupervisor:
         for condition, _ in self._findings:
             if condition.kind is Kind.MISMATCH:
                 reader.distrust(scene, self._lock.siphon[condition.subject].ends, condition.message)
-        desk.mark_moving(scene)
-        desk.plans = dict(self._predictor.take(outlook, self._blind(), now)) or desk.plans
-        desk.doubt = self._blind() or (outlook.doubt if outlook else "")
+        self._blind = self._why_blind()
+        desk.plans = dict(self._predictor.take(outlook, self._blind, now)) or desk.plans
+        desk.doubt = self._blind or (outlook.doubt if outlook else "")
         desk.hindrance = next((each.condition.message for each in self._findings if each.halts), "")
         desk.requests = {}
         self._protect(inputs)
 
-    def _blind(self) -> str:
+    def _why_blind(self) -> str:
         """A chamber that a sequence leaves alone can do without its gauges."""
-        lock, faults, order = self._lock, self._reader.faults, self._sequencer.order
+        lock, faults, order = self._lock, self._reader.untold | self._reader.faults, self._sequencer.order
         for chambers in (
             [order.chambers(lock)] if order and order.chamber else [(each.name,) for each in lock.chambers]
         ):
@@ -92,6 +92,7 @@ class LockSupervisor:
             needed = [self._reader.level_of[basin] for basin in (lock.upper, lock.lower, *chambers)]
             needed += [self._reader.vacuum_of[name] for name in spaces]
             needed += [f"{name}.{quantity}" for name in lock.vessel for quantity in ("level", "charge")]
+            needed += [f"{name}.{valve}" for name in spaces for valve in ("suction", "flap", "isolator")]
             if not (why := next((faults[name] for name in needed if name in faults), "")):
                 break
         return why
@@ -175,7 +176,10 @@ class LockSupervisor:
         scene, sequencer, predictor = self._scene, self._sequencer, self._predictor
         age = now - predictor.outlook.at if predictor.outlook else 0.0
         facts = report.plant_facts(scene, self._observer.model)
-        moves = {name: float(on) for name, on in sequencer.advance(scene).items()}
+        wanted = sequencer.advance(scene)
+        if self._inputs.mode not in NO_WRITES:
+            self._reader.expect(scene, wanted)
+        moves = {name: float(on) for name, on in wanted.items()}
         self._owns_register |= sequencer.step is not None
         if self._owns_register:
             moves[self._register] = self._codes[sequencer.order] if sequencer.order else 0.0
@@ -254,13 +258,13 @@ class LockSupervisor:
             yield Condition(
                 Kind.STALL_FORECAST, self.name, f"the forecast is that {predictor.findings.failure}"
             )
-        if not predictor.outlook and not self._blind():
+        if not predictor.outlook and not self._blind:
             yield Condition(
                 Kind.NO_FORECAST, self.name, f"no good forecast of {self.name}: {predictor.doubt}"
             )
 
     def forecast_job(self, now: float) -> Callable[[], Outlook] | None:
-        if self._blind():
+        if self._blind:
             return None
         fitting = [order for _, order, why in self._lockages() if not why]
         return self._predictor.job(self._scene, self._desk.requests, fitting)

@@ -28,7 +28,7 @@ class SimulatedLock:
         self.model = LockModel(lock, plant.starting_levels(known), _STEP)
         self._sound = self.model.copy()
         self._safe = safe_outputs(lock)
-        self.stopped = False
+        self.stopped = self._resetting = False
         self._panel = {name: self.model.position(name) for name in lock.valves} | self._safe
         self._keeper = dict.fromkeys(lock.gates, 0.0)
         self._seiches = {each.name: 0j for each in lock.chambers}
@@ -42,10 +42,11 @@ class SimulatedLock:
         stop, model = f"{self.lock.name}.stop", self.model
         if remote:
             self._panel |= {name: outputs[name] for name in self._panel if name in outputs}
-        self.stopped |= outputs.get(stop, 0.0) >= 0.5
+        self.stopped |= outputs.get(stop, 0.0) >= 0.5 and not self._resetting
+        self._resetting = False
         if self.stopped:
             self._panel |= self._safe
-        outputs |= self._panel | {stop: 0.0}
+        outputs |= self._panel | {stop: float(self.stopped)}
         for name, value in self._panel.items():
             if name in model.valve:
                 model.command(name, float(value >= 0.5))
@@ -90,7 +91,7 @@ class SimulatedLock:
     def set_locally(self, variable: str, value: float) -> bool:
         lock, (part, _, quantity) = self.lock, variable.partition(".")
         if variable == f"{lock.name}.stopped":
-            self.stopped = value >= 0.5
+            self.stopped, self._resetting = value >= 0.5, value < 0.5
         elif variable in self._keeper:
             self._keeper[variable] = float(value >= 0.5)
         elif variable in self._panel:
