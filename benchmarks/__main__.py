@@ -16,6 +16,7 @@ if __name__ == "__main__":
         "forecasts",
         "bypass",
         "pump_main",
+        "lock",
         "endurance",
     ):
         module = import_module(f"benchmarks.{name}")

@@ -31,10 +31,10 @@ def machnow():
 class Keeper(ClosedLoop):
     """A closed loop that holds each scan against the two things that must never happen."""
 
-    def __init__(self, plant=None, seed=1, *, pace=SELDOM, charge=1.0, control=True, **levels):
+    def __init__(self, plant=None, seed=1, *, pace=SELDOM, charge=1.0, control=True, actual=None, **levels):
         """A level is a number, or the name of the pool that a chamber is level with."""
         self.pace, self.breaches = pace, []
-        super().__init__(plant or machnow(), seed, control=control)
+        super().__init__(plant or machnow(), seed, control=control, actual=actual)
         self.true = self.simulation.parts[0].locks["lock"]
         self.model = self.true.model
         for name, level in levels.items():
@@ -146,7 +146,7 @@ def _close(loop, lockage):
         for name, side in zip(lockage.order.chambers(loop.true.lock), sides, strict=True)
     }
     lockage.completed = loop.finished and gates <= loop.released()
-    lockage.reason, lockage.breaches, lockage.alarms = loop.lock.reason, loop.breaches[:3], ever_raised(loop)
+    lockage.reason, lockage.breaches, lockage.alarms = loop.lock.reason, loop.breaches, ever_raised(loop)
     return lockage
 
 

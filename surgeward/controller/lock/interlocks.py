@@ -118,7 +118,10 @@ def _needs_shut(*valves: str) -> Rule:
 
 def _run_pump(scene: Scene, _: str) -> Iterator[str]:
     siphons, vessels = _on_manifold(scene)
-    if not (siphons or vessels):
+    if not (
+        any(scene.open(each.name, "suction") for each in siphons)
+        or any(scene.open(name, "isolator") for name in vessels)
+    ):
         yield "no vessel or siphon is joined to the pump"
     lower = scene.levels[scene.lock.lower]
     for name in vessels:

@@ -7,7 +7,7 @@ from surgeward.models.lock.air_kernels import EXPONENT
 from surgeward.models.lock.model import LockModel
 
 _SMOOTHING = 5.0  # s
-_TOLERANCE = 0.4  # m^3 of free air
+_CHARGE_ERROR, _LEG_ERROR = 0.01, 0.025  # a share of a vessel, and m in the legs of a siphon
 _WEATHER = 0.03 / 3600  # the share by which the barometer and the walls may change the sum in a second
 _VALVES = ("suction", "air", "flap", "isolator", "vent", "fill")
 
@@ -41,6 +41,8 @@ class AirBalance:
         )
         if_coldest = self._air * min(pressure, 1.0) ** (1 / EXPONENT - 1)
         self._most = min(self._most * (1 + _WEATHER * elapsed), if_coldest)
-        if self._air < self._most + _TOLERANCE or space["vacuum"] < -VENTED:
+        legs = 2 * siphon.count * siphon.leg_area if siphon else 0.0
+        tolerance = _LEG_ERROR * legs or _CHARGE_ERROR * scene.lock.vessel[name].volume
+        if self._air < self._most + tolerance or space["vacuum"] < -VENTED:
             return ""
         return f"{self._air - self._most:.1f} m^3 more air is in {name} than warming can account for"

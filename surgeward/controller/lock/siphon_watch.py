@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from surgeward.controller.alarm_table import Kind
-from surgeward.controller.lock.scene import BREATHING, Scene
+from surgeward.controller.lock.scene import BREATHING, VENTED, Scene
 from surgeward.controller.lock.signs import Finding, Signs, finding
 from surgeward.models.lock.parts import Siphon
 
@@ -64,11 +64,11 @@ class SiphonWatch:
             and max(pulls, default=0) > vacuum + _PULL
         )
         if self._signs.lasts("response", unmoved, _RESPONSE_TIME, scene.at):
-            yield finding(
-                Kind.WRONG_PORT,
-                name,
-                f"{name} is joined to the vessel, but its vacuum stays at {vacuum:.2f} m",
-            )
+            message = f"{name} is joined to the vessel, but its vacuum stays at {abs(vacuum):.2f} m"
+            for other, shown in scene.vacuums.items():
+                if scene.open(other, "flap") and shown > VENTED / 2:
+                    message += f", while {other} shows {shown:.2f} m"
+            yield finding(Kind.WRONG_PORT, name, message)
 
     def _priming(self, scene: Scene, depth: float, head: float) -> Iterator[Finding]:
         """While air is being taken away, the two legs together keep rising. When a weak overflow uses up the
@@ -99,13 +99,18 @@ class SiphonWatch:
         flow, shortfall = scene.flow(siphon), scene.full_vacuum(siphon) - scene.vacuums[name]
         running, allowed = course.was_sealed and head > _CLEAR_HEAD, _LEAK_SHORTFALL + _LAW_ERROR * head
         alone = running and scene.shut(name, "suction")
-        course.was_full = alone and (course.was_full or shortfall < allowed)
+        course.was_full = alone and (course.was_full or shortfall < allowed / 2)
         lost = running and depth < siphon.height - _LOST_SEAL and not scene.positions.get(scene.lock.pump)
         breaking = lasts(
             "break", lost or (course.was_full and shortfall > _BREAK_SHORTFALL), _FLICKER, scene.at
         )
         swift = alone and flow > _CARRYING_SPEED * siphon.area
-        if lasts("leak", swift and shortfall > allowed, _CLEARING_TIME, scene.at) or breaking:
+        uncleared = lasts("uncleared", swift and shortfall > allowed, _CLEARING_TIME, scene.at)
+        if (
+            lasts("leak", course.was_full and shortfall > allowed, _FLICKER, scene.at)
+            or uncleared
+            or breaking
+        ):
             short = f"the vacuum of {name} is {shortfall:.2f} m short of that of full flow"
             if breaking:
                 yield finding(Kind.SIPHON_BREAKING, name, f"{short}, and the flow is failing")
