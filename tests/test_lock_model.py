@@ -11,7 +11,6 @@ from pytest import approx
 
 from surgeward.config.loader import parse
 from surgeward.config.lock.tables import hole
-from surgeward.errors import InputError
 from surgeward.models.lock.model import LockModel
 from surgeward.models.lock.parts import AirLine
 from tests.support import book, locks, machnow
@@ -395,20 +394,17 @@ def spread(low, high):
     return st.one_of(inside, inside, st.sampled_from([low, high]))
 
 
-_DUCTS = st.fixed_dictionaries(
-    {"length": spread(0.1, 1000), "diameter": spread(0.01, 2), "count": st.sampled_from([1, 2, 20])}
-)
+_COUNTS = st.sampled_from([1, 2, 20])
+_DUCTS = st.fixed_dictionaries({"length": spread(0.1, 1000), "diameter": spread(0.01, 2), "count": _COUNTS})
 _SIPHONS = st.fixed_dictionaries(
     {
-        "count": st.sampled_from([1, 2, 20]),
-        "throat_area": spread(0.01, 50),
-        "throat_height": spread(0.1, 4),
+        "count": _COUNTS,
+        "throat_height": spread(0.1, 2.5),
         "inner_radius": spread(0.01, 50),
         "leg_area": spread(0.01, 200),
         "discharge_coefficient": spread(0.3, 1.6),
         "vacuum_coefficient": spread(0.3, 1.3),
         "line": _DUCTS,
-        "flap": spread(0.01, 2),
         "entrainment": spread(0.001, 0.5),
         "leak": st.none() | spread(1e-3, 1),
     }
@@ -417,22 +413,25 @@ _SIPHONS = st.fixed_dictionaries(
 
 @st.composite
 def any_lock(draw):
-    """Any of the variants, with its dimensions from all over the ranges that a plant file may give."""
+    """Any of the variants, with dimensions from all over the ranges and proportions that a file may give."""
     tables = draw(st.sampled_from([*locks.VARIANTS.values()]))(draw(st.floats(28.4, 31.3)))
+    area, spaces = draw(spread(50, 2e4)), [0.0]
+    for chamber in tables["chambers"].values():
+        chamber["area"] = area
+    for vessel in tables["suction_vessels"].values():
+        spaces[0] += (volume := draw(spread(0.1, 5e3)))
+        shape = {} if "lift" in vessel else {"area": volume / draw(spread(0.1, 9)), "height": None}
+        fill = {"length": 10, "diameter": draw(spread(0.05 * volume**0.4, 2))}
+        vessel.update(shape, volume=volume, line=draw(_DUCTS), drain=draw(spread(0.05, 5)), fill=fill)
     for siphon in tables["siphons"].values():
         siphon.update(draw(_SIPHONS), width=None)
-    for vessel in tables["suction_vessels"].values():
-        volume = draw(spread(0.1, 1e4))
-        shape = {} if "lift" in vessel else {"area": volume / draw(spread(0.1, 3)), "height": None}
-        vessel.update(shape, volume=volume, line=draw(_DUCTS), drain=draw(spread(0.05, 5)), fill=draw(_DUCTS))
-    largest = max(
-        each["count"] * each["throat_area"] * each["discharge_coefficient"]
-        for each in tables["siphons"].values()
-    )
-    for chamber in tables["chambers"].values():
-        chamber["area"] = draw(spread(min(max(45 * largest, 10), 1e5), 1e5))
+        siphon["count"] = 1 if area < 200 else siphon["count"]  # or its least throat would be too large
+        drained = 2 * area / (siphon["count"] * siphon["discharge_coefficient"] * math.sqrt(2 * G))
+        siphon["throat_area"] = min(max(drained / draw(spread(20.1, 3500)), 0.0101), 50)
+        siphon["flap"] = draw(spread(max(0.004 * math.sqrt(siphon["leg_area"]), 0.01), 2))
+        spaces.append(2 * siphon["count"] * siphon["leg_area"])
     tables["locks"]["lock"].update(
-        pump={"flow": draw(spread(1e-3, 1)), "vacuum": draw(spread(1, 6.5))},
+        pump={"flow": draw(spread(max(spaces) / 14_000, 1)), "vacuum": draw(spread(1, 6.5))},
         valve_time=draw(spread(0.1, 30)),
         atmosphere=draw(spread(80_000, 110_000)),
         warming_time=draw(spread(1, 1e4)),
@@ -443,11 +442,7 @@ def any_lock(draw):
 @settings(max_examples=80)
 @given(any_lock(), st.integers(0, 2**32))
 def test_any_lock_stays_finite_and_in_range_whatever_its_valves_do(tables, seed):
-    random = np.random.default_rng(seed)
-    try:
-        plant = parse(toml(**tables))
-    except InputError:
-        return
+    random, plant = np.random.default_rng(seed), parse(toml(**tables))
     lock = plant.lock_parts["lock"]
     levels = plant.starting_levels(lock)
     model = LockModel(lock, levels, random.choice([0.05, 0.1, 0.25]))

@@ -3,13 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator, Mapping, Set
 
+from surgeward.config.lock import proportions
 from surgeward.config.lock.layout import LockTables
 from surgeward.config.lock.tables import Lock
 from surgeward.config.table import Problem, nearest
 from surgeward.models.lock import parts
 
 MAX_LOCKS = 8
-_QUICKEST = 10.0  # s to level a head of 1 m: the model leaves out the inertia that would rule a quicker lock
 
 
 def problems(site: LockTables, broken: Set[str]) -> Iterator[Problem]:
@@ -21,8 +21,10 @@ def problems(site: LockTables, broken: Set[str]) -> Iterator[Problem]:
         yield from _owners(site)
         for name, lock in site.locks.items():
             yield from _siphons(site, name, lock)
+    for name, lock in site.locks.items():
+        if {lock.upper, lock.lower} <= site.reservoirs.keys():
             yield from _heights(site, name, lock)
-            yield from _sizes(site, lock)
+        yield from proportions.problems(site, name, lock)
     orders = [name for name, variable in site.variables.items() if variable.order]
     for name, study in site.studies.items():
         if study.command and study.command not in orders and not broken:
@@ -94,30 +96,21 @@ def _heights(site: LockTables, name: str, lock: Lock) -> Iterator[Problem]:
         elif siphon.crest + siphon.throat_height - lower > highest:
             why = f"its crown must be within {highest:.2g} m of `{lock.lower}` ({lower:g} m)"
             yield Problem(("siphons", each, "crest"), why)
-    for each in lock.chambers:
-        if (level := site.chambers[each].level) is not None and not lower <= level <= upper:
+    for each, chamber in site.chambers_of(lock).items():
+        if (level := chamber.level) is not None and not lower <= level <= upper:
             yield Problem(
                 ("chambers", each, "level"), f"must be between the pools, {lower:g} and {upper:g} m"
             )
-    for each in lock.vessels:
-        if (top := site.suction_vessels[each].top) is not None and not 0 < top - lower <= highest:
+    for each, vessel in site.vessels_of(lock).items():
+        if (top := vessel.top) is not None and not 0 < top - lower <= highest:
             why = f"must be above `{lock.lower}` ({lower:g} m), by {highest:.2g} m at most"
             yield Problem(("suction_vessels", each, "top"), why)
-        if (site.suction_vessels[each].lift or 0.0) > highest:
+        if (vessel.lift or 0.0) > highest:
             yield Problem(
                 ("suction_vessels", each, "lift"), f"this `atmosphere` allows {highest:.2g} m at most"
             )
     if lock.pump and lock.pump.vacuum > highest:
         yield Problem(("locks", name, "pump", "vacuum"), f"this `atmosphere` allows {highest:.2g} m at most")
-
-
-def _sizes(site: LockTables, lock: Lock) -> Iterator[Problem]:
-    for name, siphon in site.siphons_of(lock).items():
-        ends = [site.chambers[end].area for end in {siphon.source, siphon.sink} if end in site.chambers]
-        time = 2 / sum(1 / area for area in ends) / siphon.as_part(name).full_flow(1.0)
-        if time < _QUICKEST:
-            why = f"would level a head of 1 m in {time:.2g} s, and the model needs {_QUICKEST:g} s or more"
-            yield Problem(("siphons", name), f"{why}; check its `throat_area`, and the chamber's `area`")
 
 
 def safe_outputs(lock: parts.Lock) -> dict[str, float]:

@@ -34,6 +34,12 @@ class LockTables(WaterwayTables):
             name: each for name, each in self.siphons.items() if {each.source, each.sink} & {*lock.chambers}
         }
 
+    def chambers_of(self, lock: Lock) -> dict[str, Chamber]:
+        return {name: self.chambers[name] for name in lock.chambers if name in self.chambers}
+
+    def vessels_of(self, lock: Lock) -> dict[str, SuctionVessel]:
+        return {name: self.suction_vessels[name] for name in lock.vessels if name in self.suction_vessels}
+
     def starting_levels(self, lock: parts.Lock) -> dict[str, float]:
         levels = {pool: self.reservoirs[pool].level for pool in (lock.upper, lock.lower)}
         given = {each.name: self.chambers[each.name].level for each in lock.chambers}

@@ -4,7 +4,7 @@ import math
 from typing import Self
 
 import numpy as np
-from pydantic import Field, StrictBool, StrictInt, model_validator
+from pydantic import Field, StrictBool, StrictInt, ValidationInfo, field_validator, model_validator
 
 from surgeward.config.table import Table
 from surgeward.config.units import Area, Duration, Flow, Length, Level, Number, Pressure, Temperature, Volume
@@ -14,6 +14,7 @@ from surgeward.models.lock import parts
 _PLAIN_HOLE = 0.65
 _FLOAT_PLAY = 0.01  # m by which a floating vessel's lift grows from empty to full
 _BOTTOM_ROWS = 16
+_FLATTEST, _TALLEST = 0.05, 10.0  # m, of a fixed vessel
 
 
 def circle(diameter: float) -> float:
@@ -49,18 +50,26 @@ class AirPump(Table):
 class Lock(Table):
     upper: str
     lower: str
-    chambers: tuple[str, ...] = Field(min_length=1, max_length=2)
-    vessels: tuple[str, ...] = Field(min_length=1, max_length=3)
+    chambers: tuple[str, ...]
+    vessels: tuple[str, ...]
     pump: AirPump | None = None
     top_up: StrictBool = True
     """The pump refills the vessels after a lockage."""
     valve_time: Duration = Field(2.0, ge=0.1, le=30)
     gate_time: Duration = Field(30.0, ge=1, le=600)
     gate_head: Length = Field(0.1, ge=0.04, le=0.5)
-    crest_margin: Length = 0.015
+    crest_margin: Length = Field(0.015, le=2)
     atmosphere: Pressure = Field(99_930.0, ge=60_000, le=110_000)
     temperature: Temperature = Field(288.0, ge=240, le=330)
     warming_time: Duration = Field(120.0, ge=1)
+
+    @field_validator("chambers", "vessels")
+    @classmethod
+    def _are_few(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        most = 2 if info.field_name == "chambers" else 3
+        if not 1 <= len(names) == len({*names}) <= most:
+            raise ValueError(f"must list from 1 to {most} names, each once")
+        return names
 
     @property
     def highest_lift(self) -> float:
@@ -140,6 +149,9 @@ class SuctionVessel(Table):
             raise ValueError("a fixed vessel needs its plan `area`")
         if self.area and self.height and self.area * self.height > self.volume * 1.0001:
             raise ValueError(f"`area` times `height` is more than its `volume` of {self.volume:g} m^3")
+        if self.area and not _FLATTEST <= (tall := self.volume / self.area) <= _TALLEST:
+            why = f"must be from {_FLATTEST:g} to {_TALLEST:g} m"
+            raise ValueError(f"its `volume` over its `area` makes it {tall:.3g} m tall, and that {why}")
         return self
 
     def as_part(self, name: str) -> parts.Vessel:
