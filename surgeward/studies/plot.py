@@ -1,5 +1,6 @@
 """Draws a study's traces and, from the elastic solver, the envelope along its pipes."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from surgeward.models.elastic.model import Envelope
 from surgeward.models.jit import Floats
 from surgeward.studies.outcome import Outcome
 
-_MOST_POINTS, _MOST_WARNINGS = 2000, 4
+_MOST_POINTS, _MOST_WARNINGS, _LINE = 2000, 4, 130
+_SOME_VACUUM = 0.05  # m
 
 
 def draw(outcome: Outcome, variables: Mapping[str, Variable], title: str, path: Path) -> None:
@@ -27,9 +29,8 @@ def draw(outcome: Outcome, variables: Mapping[str, Variable], title: str, path: 
     figure = Figure(figsize=(9, 1 + 2.4 * count), layout="constrained")
     figure.suptitle(_literal(title))
     if outcome.warnings:
-        figure.supxlabel(
-            _literal("\n".join(outcome.warnings[-_MOST_WARNINGS:])), fontsize="small", color="C3"
-        )
+        warnings = (textwrap.fill(each, _LINE) for each in outcome.warnings[-_MOST_WARNINGS:])
+        figure.supxlabel(_literal("\n".join(warnings)), fontsize="small", color="C3")
     stack = figure.subplots(max(count, 1), squeeze=False)[:, 0]
     for axes, (label, shown) in zip(stack, panels.items(), strict=False):
         _draw_traces(axes, table, shown)
@@ -46,14 +47,26 @@ def draw(outcome: Outcome, variables: Mapping[str, Variable], title: str, path: 
 
 
 def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str, list[Variable]]:
-    """A vessel's level moves by a metre where its head moves by fifty, so it gets a panel of its own."""
+    """A vessel's level moves by a metre where its head moves by fifty, so it gets a panel of its own.
+
+    Only a lock has charges. Its pools are drawn with its chambers, and its idle siphons are left out.
+    """
     vessels = {each.name.replace(".air_head", ".level") for each in known if each.name.endswith(".air_head")}
     flowing = [each for each in known if each.unit == "m^3/s" and table[each.name].any()]
     valves = [each for each in known if each.name.endswith(".opening")]
+    charges = [each for each in known if each.name.endswith(".charge")]
+    pools = [each for each in known if charges and each.name.endswith(".head")]
     panels = {
         "level and head, m": [
-            each for each in known if each.key and each.unit == "m" and each.name not in vessels
+            *(each for each in known if each.key and each.unit == "m" and each.name not in vessels),
+            *pools,
         ],
+        "vacuum, m": [
+            each
+            for each in known
+            if each.name.endswith((".vacuum", ".crown_vacuum")) and table[each.name].max() > _SOME_VACUUM
+        ],
+        "charge": charges,
         "level in vessels, m": [each for each in known if each.name in vessels],
         "pressure, kPa": [each for each in known if each.key and each.unit == "Pa"],
         "flow, m³/s": flowing,
