@@ -10,6 +10,7 @@ if __name__ == "__main__":
     missed = 0
     for name in sys.argv[1:] or (
         "model",
+        "machnow",
         "hammer",
         "speed",
         "service",

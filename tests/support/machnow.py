@@ -159,8 +159,9 @@ def flow_left_with_holes(diameter, fall=2.2, upstream=32.26):
     return model.of_siphon("north_upper", "flow") / full
 
 
-def largest_harmless_hole(share=0.95):
-    return brentq(lambda diameter: flow_left_with_holes(diameter) - share, 0.02, 0.1, xtol=1e-4)
+def largest_harmless_hole():
+    """With a larger one, the siphon breaks."""
+    return brentq(lambda diameter: flow_left_with_holes(diameter) - 0.1, 0.02, 0.1, xtol=1e-4)
 
 
 def time_to_recharge(model, vacuum, vessel="vessel"):
