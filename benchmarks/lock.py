@@ -27,7 +27,7 @@ def measure():
 
 
 def _speed():
-    """The time simulated is counted only up to the end of the lockage; the time taken includes its planning."""
+    """The time simulated counts only up to the end of the lockage. The time taken includes planning."""
     plant = machnow()
     for name, given in plant.studies.items():
         taken = []

@@ -60,7 +60,7 @@ def test_no_run_of_permitted_commands_reaches_a_forbidden_state(groups):
         assert not any(on[f"{name}.air"] for name in joined)
         assert not (on["vessel.drain"] and (on["vessel.fill"] or on["vessel.vent"]))
         assert not (on["vessel.vent"] and on["vessel.isolator"])
-        assert not (on["north.lower_gate_release"] or on["south.upper_gate_release"])
+        assert on["north.lower_gate_release"] is on["south.upper_gate_release"] is False
 
 
 @given(st.lists(MOVES, max_size=8), st.data())

@@ -154,11 +154,12 @@ def test_stalled_priming_is_held_before_it_has_used_up_the_head():
 
 
 def test_pool_that_moves_while_the_vessel_is_charged_holds_the_order_before_it_primes():
-    loop = Keeper(locks.lock_plant(locks.no_pump()), pace=OFTEN, charge=0.0)
+    loop = Keeper(locks.lock_plant(locks.no_pump()), pace=OFTEN, charge=0.0, north="lower")
     loop.order("south.fill")
     loop.reach("fill")
-    loop.simulation.set_locally("upper.head", 31.0)
-    loop.settle()
+    while loop.lock.state == "running":
+        loop.simulation.set_locally("upper.head", loop.model.level("upper") - 0.005)
+        loop.tick()
     assert "the forecast is that" in loop.lock.reason
     assert loop.model.level("south") == approx(29.56, abs=0.01)
 

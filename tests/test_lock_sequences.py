@@ -33,7 +33,7 @@ def steps_taken(loop):
 
 def assert_safely_held(loop, *words):
     loop.until(lambda: loop.lock.state == "held", within=200)
-    loop.run(5)
+    loop.run(10)  # the last trickle over the crest
     before = loop.model.levels
     loop.run(10)
     assert loop.model.levels == approx(before, abs=0.002)

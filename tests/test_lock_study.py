@@ -204,12 +204,7 @@ def test_slow_scan_does_not_thin_the_traces():
     assert len(studied(locks.single() | {"scan": 5}, "north.fill", 100).table()["time"]) == 201
 
 
-STAGGERED = pytest.param(
-    "staggered", marks=pytest.mark.xfail(reason="the pump's step holds as it changes vessels", strict=False)
-)
-
-
-@pytest.mark.parametrize("variant", ["single", STAGGERED, "floating", "no_pump"])
+@pytest.mark.parametrize("variant", ["single", "staggered", "floating", "no_pump"])
 def test_variant_empties_and_fills(variant):
     for task, level in (("empty", LOWER), ("fill", UPPER)):
         outcome = studied(locks.VARIANTS[variant](), f"north.{task}")
@@ -217,7 +212,7 @@ def test_variant_empties_and_fills(variant):
         assert outcome.warnings == []
 
 
-@pytest.mark.parametrize("variant", ["single", STAGGERED, "floating"])
+@pytest.mark.parametrize("variant", ["single", "staggered", "floating"])
 def test_variant_has_no_order_that_check_finds_refused_or_failing(variant):
     assert not re.search("warning|REFUSED|FAILS", checked(variant))
 

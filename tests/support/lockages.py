@@ -226,8 +226,9 @@ def rough_lockage(seed, plant=None):
 
 
 def _meddle(random, targets):
-    """A stop would end most runs at once, so it comes only as an upset."""
-    return str(random.choice([each for each in targets if each != "lock.stop"]))
+    """A stop would end most runs at once, so it comes only as an upset. A cold start gives the order up."""
+    rare = ("lock.stop", *["lock.cold_start"] * (random.random() < 0.8))
+    return str(random.choice([each for each in targets if each not in rare]))
 
 
 def _upset(loop, random):

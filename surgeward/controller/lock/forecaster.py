@@ -8,8 +8,8 @@ import numpy as np
 
 from surgeward.config.settings import Predictor
 from surgeward.controller.forecast import HOLD, TRIP, Case, Course, Extreme, Outlook
-from surgeward.controller.lock.planner import TICK, Plan, plan, weakened
-from surgeward.controller.lock.rehearsal import Rehearsal
+from surgeward.controller.lock.planner import Plan, plan, weakened
+from surgeward.controller.lock.rehearsal import COARSE_STEP, TICK, Rehearsal
 from surgeward.controller.lock.scene import CHARGED, VENTED
 from surgeward.controller.lock.sequencer import Sequencer, State
 from surgeward.controller.lock.sequences import Order
@@ -98,11 +98,11 @@ class Job:
         if found.objection:
             return found, None
         sequencer.start(order, found.table)
-        rehearsal = Rehearsal(self.model.copy(), self.known, self.at, gates_shut=True)
+        rehearsal = Rehearsal(self.model.copy(COARSE_STEP), self.known, self.at, gates_shut=True)
         return found, work_through(rehearsal, sequencer, self.at + LONGEST)[0]
 
     def _carry_on(self, model: LockModel) -> tuple[Traces, float | None, str]:
-        rehearsal, sequencer = Rehearsal(model.copy(), self.known, self.at), self.sequencer.copy()
+        rehearsal, sequencer = Rehearsal(model.copy(COARSE_STEP), self.known, self.at), self.sequencer.copy()
         done, failure = work_through(rehearsal, sequencer, self.at + LONGEST)
         return (
             self._rest(rehearsal, _QUIET_TICK if sequencer.state is not self.sequencer.state else TICK),
@@ -111,7 +111,7 @@ class Job:
         )
 
     def _stop(self, model: LockModel) -> Traces:
-        rehearsal = Rehearsal(model.copy(), self.known, self.at)
+        rehearsal = Rehearsal(model.copy(COARSE_STEP), self.known, self.at)
         rehearsal.tick(venting(self.known), TICK)
         while rehearsal.at < self.at + _STOP_TIME and self.siphon:
             rehearsal.tick({}, 2 * TICK)
@@ -130,7 +130,7 @@ def work_through(rehearsal: Rehearsal, sequencer: Sequencer, until: float) -> tu
     while sequencer.run and rehearsal.at < until:
         moves = sequencer.advance(rehearsal.scene)
         if sequencer.run:
-            rehearsal.tick(moves, TICK)
+            rehearsal.follow(moves, sequencer.step)
     if running and sequencer.state is not State.READY:
         return None, sequencer.reason or "it would take more than an hour"
     return (rehearsal.at - start if rehearsal.at > start and not sequencer.run else None), ""

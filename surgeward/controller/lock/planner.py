@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from surgeward.config.settings import Predictor
 from surgeward.controller.lock import sequences
-from surgeward.controller.lock.rehearsal import Rehearsal
+from surgeward.controller.lock.rehearsal import COARSE_STEP, Rehearsal
 from surgeward.controller.lock.run import Patience, Run
 from surgeward.controller.lock.scene import CHARGED, Scene
 from surgeward.controller.lock.sequences import Aid, Order, Stage, Table, Task
@@ -12,7 +12,6 @@ from surgeward.controller.lock.siphon_watch import SiphonWatch
 from surgeward.models.lock.model import LockModel
 from surgeward.models.lock.parts import Lock
 
-TICK = 1.0
 _STRICT = Patience(latency=0.0, factor=1.5, unrehearsed=100.0)  # so that the real limits have room to spare
 _SIGMAS = 1.5
 _CHARGE_NOISE = 0.02
@@ -59,7 +58,7 @@ def plan(
     order: Order, model: LockModel, known: Lock, *, resuming: bool = False, patience: Patience = _STRICT
 ) -> Plan:
     """`model` is the plant to rehearse on, in the state to start from."""
-    start = Rehearsal(model.copy(), known, gates_shut=True)
+    start = Rehearsal(model.copy(COARSE_STEP), known, gates_shut=True)
     if order.task is not Task.SAVE:
         return _rehearse(order, start, sequences.stages(known, order), patience)
     full, empty = (start.scene.levels[name] for name in order.chambers(known))
@@ -106,7 +105,7 @@ def _try(table: Table, start: Rehearsal, patience: Patience) -> tuple[Table, Reh
     rehearsal, run, siphons = start.copy(), Run(table, patience), start.scene.lock.siphon
     watches = [SiphonWatch(siphons[name]) for name in {step.siphon for step in table} if name]
     while (moves := run.advance(rehearsal.scene)) or run.step:
-        rehearsal.tick(moves, TICK)
+        rehearsal.follow(moves, run.step)
         seen = [each.condition.message for watch in watches for each in watch.look(rehearsal.scene)]
         if run.step and (why := run.failure or next(iter(seen), "")):
             return table, rehearsal, f"at the step `{run.step.name}`, {why}"

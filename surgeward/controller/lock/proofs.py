@@ -29,6 +29,8 @@ class Proof(NamedTuple):
     takes: Callable[[Scene], float] | None = None
     """From this scene on, by a closed formula. None where only a rehearsal can tell."""
     dwell: float = 0.0
+    steady: bool = False
+    """It comes no sooner than `takes` suggests, and nothing happens meanwhile."""
 
 
 def _at_once(_: Scene) -> float:
@@ -144,6 +146,7 @@ def equal(siphon: Siphon) -> Proof:
         lambda scene: scene.level_with(*siphon.ends),
         lambda scene: _levelling(siphon)(scene) + 2 * SETTLING,
         SETTLING,
+        steady=True,
     )
 
 
@@ -166,6 +169,7 @@ def lifted(siphon: Siphon) -> Proof:
         f"the water at the crest of {siphon.name}",
         lambda scene: scene.depth(siphon) > -_SHORT_OF_CREST,
         _pumping(siphon, lambda scene: -scene.depth(siphon)),
+        steady=True,
     )
 
 
@@ -191,7 +195,7 @@ def pumped(vessel: Vessel, charge: float) -> Proof:
         air = (1 - scene.charges[vessel.name]) * vessel.volume + vessel.drain_area * max(lift, 0.0)
         return air / scene.lock.pump_flow
 
-    return Proof(f"{vessel.name} charged to {charge:.0%}", holds, takes)
+    return Proof(f"{vessel.name} charged to {charge:.0%}", holds, takes, steady=True)
 
 
 def filled(vessel: Vessel, charge: float) -> Proof:
@@ -208,7 +212,9 @@ def filled(vessel: Vessel, charge: float) -> Proof:
         head = max(upper - vessel.level_at(charge_now, lower), _FILL_SHORTFALL)
         return 2 * (1 - charge_now) * vessel.volume / (vessel.fill_area * math.sqrt(2 * GRAVITY * head))
 
-    return Proof(f"{vessel.name} filled to {charge:.0%}, or as high as the upper pool", holds, takes)
+    return Proof(
+        f"{vessel.name} filled to {charge:.0%}, or as high as the upper pool", holds, takes, steady=True
+    )
 
 
 def tight(lock: Lock) -> Proof:

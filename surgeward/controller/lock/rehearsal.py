@@ -6,9 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from surgeward.controller.lock.scene import Scene
+from surgeward.controller.lock.steps import Step
 from surgeward.models.jit import Floats
 from surgeward.models.lock.model import LockModel
 from surgeward.models.lock.parts import Lock
+
+TICK, COARSE_STEP = 1.0, 0.25
+_LONGEST_TICK, _TICKS_TO_GO = 5.0, 20
 
 
 class Rehearsal:
@@ -42,6 +46,16 @@ class Rehearsal:
             for name, now in zip(self._chambers, self.model.levels[2:], strict=True)
         ]
         self.scene = self._look()
+
+    def follow(self, moves: Mapping[str, bool], step: Step | None) -> None:
+        """One tick, which is longer while the step has long to wait."""
+        proof = step.proof if step and not moves else None
+        to_go = proof.takes(self.scene) if proof and proof.steady and proof.takes else 0.0
+        self.tick(moves, min(max(to_go // _TICKS_TO_GO, TICK), _LONGEST_TICK))
+
+    def forget(self) -> None:
+        """Drop the traces so far."""
+        self._rows = []
 
     def traces(self) -> tuple[Floats, dict[str, Floats]]:
         """The times so far, and each variable's course."""

@@ -35,7 +35,7 @@ class Run:
         self.failure = ""
         """Why the present step cannot go on. One whose way out is to carry on does so all the same."""
         self._proven_since: float | None = None
-        self._moved_at: dict[str, float] = {}
+        self._moved_at: dict[tuple[str, bool], float] = {}
         self._before: tuple[Mapping[str, bool], list[tuple[str, bool]]] = ({}, [])
         """The outputs that were last wanted, and those of them that were astray."""
 
@@ -106,8 +106,8 @@ class Run:
                 withheld = withheld or why
             else:
                 moves[name], scene.positions[name] = on, None  # so that the next interlock sees it moving
-        self._moved_at = {name: self._moved_at.get(name, scene.at) for name in moves}
-        late = [name for name, at in self._moved_at.items() if scene.at - at > self._valve_limit(scene)]
+        self._moved_at = {move: self._moved_at.get(move, scene.at) for move in moves.items()}
+        late = [name for (name, _), at in self._moved_at.items() if scene.at - at > self._valve_limit(scene)]
         self.waiting = step.proof.caption
         if step.way_out is WayOut.CARRY_ON:  # only a flap is needed to make a siphon safe
             late = [name for name in late if name.endswith(".flap")]

@@ -145,7 +145,8 @@ def _pass_water(rest: Setting, siphon: Siphon, aid: Aid) -> Iterator[Step]:
     if pump:
         yield joined.pumping().step("lift", proofs.lifted(siphon), unless=proofs.lifted(siphon))
     for vessel in vessels if aid.forced else vessels[:-1]:
-        yield joined.duty(Duty.JOINED, vessel).step("draw", proofs.spent(siphon, vessel))
+        spent = proofs.spent(siphon, vessel)
+        yield joined.duty(Duty.JOINED, vessel).step("draw", spent, unless=spent)
     if pump:
         yield joined.pumping().step("prime", proofs.pumped_out(siphon), unless=proofs.pumped_out(siphon))
     else:
@@ -167,7 +168,7 @@ def _pump_up(rest: Setting, charges: Mapping[str, float]) -> Iterator[Step]:
     for vessel in rest.lock.vessels:
         done = proofs.pumped(vessel, charges[vessel.name])
         yield rest.duty(Duty.JOINED, vessel).pumping().step("pump", done, unless=done)
-    yield rest.step("isolate", proofs.IN_POSITION, unless=proofs.isolated(rest.lock))
+        yield rest.step("isolate", proofs.IN_POSITION, unless=proofs.isolated(rest.lock))
 
 
 def _fill_up(rest: Setting, charges: Mapping[str, float]) -> Iterator[Step]:

@@ -35,8 +35,9 @@ class LockModel:
         self.arrays.spaces["warmth"] = ambient ** (1 / EXPONENT - 1)
         self.rebalance()
 
-    def copy(self) -> "LockModel":
+    def copy(self, step: float | None = None) -> "LockModel":
         twin = copy.copy(self)
+        twin.step = step or self.step
         twin.arrays = records.Arrays._make(each.copy() for each in self.arrays)
         return twin
 

@@ -115,4 +115,4 @@ def _order(plant: Plant, command: str, means: str = "") -> Iterator[str]:
     helper = "the pump" if trial.lock.pump_flow else "a refill on the way"
     aid = means or (f", needs {helper}" if found.pumping else ", unaided")
     yield f"{command}: {took or 0:.0f} s{aid}, leaves {_share(min(trial.rehearsal.model.charges))}"
-    yield from (f"  warning: {caution}" for caution in cautions(trial))
+    yield from (f"  warning: {caution}" for caution in cautions(trial.lock, trial.rehearsal.traces()))

@@ -6,13 +6,15 @@ import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.config.settings import Study
-from surgeward.controller.lock.forecaster import milestones
+from surgeward.controller.lock.forecaster import Traces, milestones
 from surgeward.controller.lock.sequencer import State
 from surgeward.models.constants import ATMOSPHERE_HEAD, SPECIFIC_WEIGHT, VAPOUR_HEAD
+from surgeward.models.lock.parts import Lock
 from surgeward.studies.lock.trial import Trial
 from surgeward.studies.outcome import Outcome
 
 _CREST_SHORTFALL = 1.3  # Havestadt's one reading at a crest was at least this much over his formula
+_STRETCH = 20_000  # steps that are held at once
 Log = list[tuple[float, str, str]]
 """When each step began, its name and its siphon. A row without a name ends the order."""
 
@@ -30,23 +32,29 @@ def run(plant: Plant, study: Study, outcome: Outcome) -> None:
         outcome.failure = f"`{trial.order}` is refused: {why}"
     rehearsal, sequencer = trial.rehearsal, trial.sequencer
     log: Log = []
+    step_time, collected_at = rehearsal.model.step, 0.0
+    steps = round(study.duration / step_time) + 1
     while rehearsal.at < study.duration - 1e-9 and not why:
-        at = rehearsal.at
-        trial.scan(study.duration)
+        if (at := rehearsal.at) > collected_at + _STRETCH * step_time:
+            outcome.add(*rehearsal.traces(), steps)
+            rehearsal.forget()
+            collected_at = at
+        trial.scan(study.duration, step_time)
         step = sequencer.step
         doing = (step.name, step.siphon) if step and sequencer.order == trial.order else ("", "")
         if not log or log[-1][1:] != doing:
             log.append((at, *doing))
-    times, values = rehearsal.traces()
-    outcome.add(times, values, len(times))
+    outcome.add(*rehearsal.traces(), steps)
     if log:
-        _conclude(outcome, trial, log)
-        outcome.notes += cautions(trial)
+        table = outcome.table()
+        traces = (table.pop("time"), table)
+        _conclude(outcome, trial, log, traces)
+        outcome.notes += cautions(trial.lock, traces)
 
 
-def cautions(trial: Trial) -> Iterator[str]:
+def cautions(lock: Lock, traces: Traces) -> Iterator[str]:
     """Where the run so far may have left the model's range."""
-    lock, (times, values) = trial.lock, trial.rehearsal.traces()
+    times, values = traces
     boiling = lock.atmosphere / SPECIFIC_WEIGHT - (ATMOSPHERE_HEAD + VAPOUR_HEAD)
     for siphon in lock.siphons:
         if (deepest := values[f"{siphon.name}.crest_vacuum"].max()) * _CREST_SHORTFALL > boiling:
@@ -58,13 +66,8 @@ def cautions(trial: Trial) -> Iterator[str]:
         yield f"{lock.upper} is over the crest at {times[over.argmax()]:g} s, and no siphon can then be shut"
 
 
-def _conclude(outcome: Outcome, trial: Trial, log: Log) -> None:
-    lock, order, sequencer, (times, values) = (
-        trial.lock,
-        trial.order,
-        trial.sequencer,
-        trial.rehearsal.traces(),
-    )
+def _conclude(outcome: Outcome, trial: Trial, log: Log, traces: Traces) -> None:
+    lock, order, sequencer, (times, values) = trial.lock, trial.order, trial.sequencer, traces
     steps = [f"  {at:6.1f} s  {name}{f' ({siphon})' * bool(siphon)}" for at, name, siphon in log if name]
     outcome.findings.append("\n".join([f"The steps of `{order}`:", *steps]))
     for siphon in dict.fromkeys(lock.siphon[name] for _, _, name in log if name):

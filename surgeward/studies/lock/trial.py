@@ -20,7 +20,7 @@ from surgeward.models.lock.parts import Lock
 
 _STARTABLE = (*LOCKAGES, Task.COLD_START, Task.RECHARGE, Task.REFILL)
 _LONGEST, _MOST_STEPS = 86_400.0, 100_000_000
-_ROW, _LONGEST_STEP = 0.5, 0.25
+_SHORTEST_SCAN, _LONGEST_STEP = 0.5, 0.25
 
 
 class Trial:
@@ -59,11 +59,11 @@ class Trial:
             self.sequencer.start(order, found.table)
         return found
 
-    def scan(self, until: float) -> None:
-        """One scan of the sequence. However slow that is, the traces get two rows a second."""
+    def scan(self, until: float, row_time: float = _SHORTEST_SCAN) -> None:
+        """One scan of the sequence, with a row of the traces at least every `row_time`."""
         rehearsal, moves = self.rehearsal, self.sequencer.advance(self.rehearsal.scene)
-        seconds = min(max(self._plant.scan, _ROW), until - rehearsal.at)
-        rows = max(math.ceil(seconds / _ROW - 1e-9), 1)
+        seconds = min(max(self._plant.scan, _SHORTEST_SCAN), until - rehearsal.at)
+        rows = max(math.ceil(seconds / row_time - 1e-9), 1)
         for row in range(rows):
             for pool, schedule in self._pools.items():
                 rehearsal.model.set_level(
