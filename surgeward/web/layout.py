@@ -10,6 +10,7 @@ from surgeward.controller.forecast import HOLD, TRIP, TRIP_BYPASS_FAILS
 from surgeward.controller.supervisor import Supervisor
 from surgeward.controller.waterway.swing_watch import LEAST_THOMA_MARGIN
 from surgeward.models.constants import SPECIFIC_WEIGHT, VAPOUR_HEAD
+from surgeward.web.lock_layout import locks
 from surgeward.web.station import Station
 from surgeward.web.views import Json
 
@@ -24,7 +25,8 @@ def layout(station: Station) -> Json:
         for name in supervisor.variables
         if plant.variables[name].key
     ]
-    settable = [plant.variables[name] for supervisor in supervisors for name in supervisor.setpoints]
+    commanded = (plant.variables[name] for supervisor in supervisors for name in supervisor.setpoints)
+    settable = [each for each in commanded if not (each.order or each.emergency)]
     return {
         "name": plant.name,
         "version": __version__,
@@ -48,6 +50,7 @@ def layout(station: Station) -> Json:
             for status in station.result.statuses.values()
             for name, each in status.equipment.items()
         ],
+        "locks": locks(plant),
         "margins": [margin for supervisor in supervisors for margin in _margins(plant, supervisor)],
         "pipes": [pipe for supervisor in supervisors for pipe in _pipes(plant, supervisor)],
         "trends": trends(station),
@@ -94,7 +97,8 @@ def _outlook(plant: Plant, supervisor: Supervisor) -> Json:
 
 def _trips(plant: Plant, parts: set[str]) -> Json:
     """What the case `trip` takes out."""
-    return {"turbines": len(parts & plant.turbines.keys()), "pumps": len(parts & plant.pumps.keys())}
+    kinds = {"turbines": plant.turbines, "pumps": plant.pumps, "siphons": plant.siphons}
+    return {kind: len(parts.intersection(names)) for kind, names in kinds.items()}
 
 
 def _margins(plant: Plant, supervisor: Supervisor) -> Iterator[Json]:

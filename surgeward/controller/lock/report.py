@@ -18,6 +18,8 @@ def siphon_state(scene: Scene, siphon: Siphon, flow: float) -> str:
         return "unknown"
     if not (scene.shut(name, "flap") and scene.shut(name, "air")):
         return "vented" if vacuum < 2 * VENTED else "venting"
+    if scene.open(name, "suction") and sum(scene.open(each, "suction") for each in scene.lock.siphon) > 1:
+        return "sharing"
     if depth <= 0:
         return "priming" if scene.open(name, "suction") else "sealed"
     if scene.level_with(*siphon.ends):
@@ -66,8 +68,9 @@ def sequence_facts(sequencer: Sequencer, now: float) -> Facts:
                 "name": each.name,
                 "siphon": each.siphon or None,
                 "if_needed": bool(each.unless and not each.rehearsed),
+                "skipped": bool(each.unless and index < run.index and not run.took[index]),
             }
-            for each in run.table
+            for index, each in enumerate(run.table)
         ]
     return facts
 

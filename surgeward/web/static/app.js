@@ -6,6 +6,7 @@ import { byId, clock, getJson, seconds, setText } from "./common.js";
 import { EnvelopeCard, runsOf } from "./envelope.js";
 import { showAlarms, showCommands, showTags } from "./lists.js";
 import { LoadCard } from "./load.js";
+import { LockView } from "./lock/view.js";
 import { Losses } from "./losses.js";
 import { MarginsTable } from "./margins.js";
 import { PumpCard } from "./pump.js";
@@ -24,8 +25,10 @@ document.title = `${plant.name} · Surgeward`;
 byId("site").textContent = plant.name;
 byId("simulated").hidden = !plant.simulated;
 const crowded = plant.equipment.length > 0;
+const locks = plant.locks.map((lock) => new LockView(plant, lock));
+const firstHeight = locks.length ? 200 : crowded ? 290 : 380;
 const charts = plant.charts.map((chart, index) =>
-  index ? new ChartCard(byId("more-charts"), chart, 200) : new ChartCard(byId("charts"), chart, crowded ? 290 : 380),
+  index ? new ChartCard(byId("more-charts"), chart, 200) : new ChartCard(byId("charts"), chart, firstHeight),
 );
 const loads = plant.setpoints.map((setpoint) => {
   const stop = plant.stops.find((name) => componentOf(name) === componentOf(setpoint.variable));
@@ -36,7 +39,7 @@ const equipment = plant.equipment
   .map((each) => new EQUIPMENT_CARDS[each.kind](plant, each));
 const envelopes = runsOf(plant.pipes).map((run) => new EnvelopeCard(byId("envelopes"), run, plant.water));
 const losses = new Losses(plant);
-const cards = [...charts, ...loads, ...equipment, ...envelopes, new MarginsTable(plant.margins), losses];
+const cards = [...locks, ...charts, ...loads, ...equipment, ...envelopes, new MarginsTable(plant.margins), losses];
 byId("reserves").hidden = !plant.margins.length && !plant.pipes.length;
 // An upset is to be watched on the first chart, so its button must be in sight with it.
 if (crowded && loads.length) byId("charts").after(byId("simulator"));
@@ -66,7 +69,7 @@ function render() {
   setText(byId("mode"), (byId("mode").dataset.mode = status.mode));
   setText(byId("mode-reason"), status.reason);
   showAlarms(state.alarms, Boolean(user));
-  showTags(state.tags, plant.tags);
+  showTags(state.tags, plant);
   showCommands(state.commands);
   for (const card of cards) card.update(state, Boolean(user));
 }

@@ -27,6 +27,11 @@ export class Commander {
     this.parts.confirm.hidden = true;
   }
 
+  /** For an answer that no longer describes the plant. */
+  forget() {
+    this.answer = null;
+  }
+
   async send(command, subject) {
     this.deselect();
     const asking = (this.answer = { state: "checking" });

@@ -1,6 +1,7 @@
 // The alarm banner, the table of tags and the recent commands.
 
 import { byId, clock, element, post, prettyUnit, reconcile, seconds, sentence, setText } from "./common.js";
+import { isOfLock } from "./lock/parts.js";
 
 const PRIORITY_MARKS = { high: "▲ HIGH", medium: "◆ MEDIUM", low: "● LOW" };
 const COMMANDS_SHOWN = 6;
@@ -27,16 +28,23 @@ export function showAlarms(alarms, signedIn) {
   });
 }
 
-/** A stroke's buffer is for the PLC to read, so it is folded away, and its heading says if all is not well. */
-export function showTags(tags, layout) {
+/** A stroke's buffer is for the PLC to read, and a lock's switches are in its drawing, so both are folded away. */
+export function showTags(tags, { tags: layout, locks }) {
   const withRole = (...roles) => roles.flatMap((role) => Object.entries(tags).filter(([n]) => layout[n]?.role === role));
-  const buffer = withRole("buffer");
-  const faulty = buffer.filter(([, { quality }]) => quality !== "good").length;
-  fillTags(byId("tags"), withRole("instrument", "state", "output"));
-  fillTags(byId("buffer-tags"), buffer);
-  byId("buffer").hidden = !buffer.length;
-  byId("buffer-title").classList.toggle("faulty", faulty > 0);
-  setText(byId("buffer-title"), `Stroke buffer: ${buffer.length} tags, ${faulty ? `${faulty} not good` : "all good"}`);
+  const drawn = ([name]) => isOfLock(locks, layout[name].variable);
+  const signals = withRole("state", "output");
+  fillTags(byId("tags"), [...withRole("instrument"), ...signals.filter((each) => !drawn(each))]);
+  fillFold("buffer", "Stroke buffer", withRole("buffer"));
+  fillFold("switchgear", "Valves and gates", signals.filter(drawn));
+}
+
+/** Its heading says if all is not well. */
+function fillFold(id, title, entries) {
+  const faulty = entries.filter(([, { quality }]) => quality !== "good").length;
+  fillTags(byId(`${id}-tags`), entries);
+  byId(id).hidden = !entries.length;
+  byId(`${id}-title`).classList.toggle("faulty", faulty > 0);
+  setText(byId(`${id}-title`), `${title}: ${entries.length} tags, ${faulty ? `${faulty} not good` : "all good"}`);
 }
 
 function fillTags(table, entries) {

@@ -1,6 +1,7 @@
 // The demo's handles on the simulated plant. They go to the simulator, not through the command gate.
 
 import { byId, clock, element, getJson, post } from "./common.js";
+import { gatesOf, isOfLock } from "./lock/parts.js";
 import { componentOf, quantityOf } from "./wording.js";
 
 export async function buildSimulatorCard(plant) {
@@ -14,10 +15,12 @@ export async function buildSimulatorCard(plant) {
   const count = (quantity) => Object.keys(truth).filter((name) => quantityOf(name) === quantity).length;
   const machines = { units: count("tripped"), pumps: count("running") };
   const trips = machines.units || machines.pumps ? [{ action: "trip", caption: tripCaption(machines) }] : [];
+  const gates = plant.locks.flatMap(gatesOf);
+  byId("simulator-gates").hidden = !gates.length;
   for (const { caption, ...request } of [...trips, ...upsets]) {
     const button = element("button", caption);
     button.onclick = () => act(request, caption);
-    byId("simulator-upsets").append(button);
+    byId(gates.includes(request.target) ? "simulator-gates" : "simulator-upsets").append(button);
   }
   byId("simulator-hint").textContent = hint(plant, machines);
 
@@ -40,16 +43,21 @@ function tripCaption({ units, pumps }) {
   return !pumps ? trip : units ? `${trip} and cut the power` : "Cut the power";
 }
 
-/** The instruments behind the charts and the equipment's cards. */
-function breakable({ charts, equipment, tags }) {
-  const ofEquipment = ({ role, variable }) =>
-    role === "instrument" && variable && equipment.some(({ name }) => name === componentOf(variable));
+/** The instruments behind the charts, the equipment's cards and a lock's drawing. */
+function breakable({ charts, equipment, locks, tags }) {
+  const shown = (variable) =>
+    isOfLock(locks, variable) || equipment.some(({ name }) => name === componentOf(variable));
+  const ofEquipment = ({ role, variable }) => role === "instrument" && variable && shown(variable);
   const charted = charts.flatMap((chart) => chart.instruments).map(({ tag }) => tag);
   return new Set([...charted, ...Object.keys(tags).filter((tag) => ofEquipment(tags[tag]))]);
 }
 
 function hint({ equipment, setpoints, charts }, { units, pumps }) {
   const has = (kind) => equipment.some((each) => each.kind === kind);
+  if (has("lock")) {
+    return `Try it: order a lockage, and see the siphon prime and the vessel recharge. Break a gauge or jam a valve
+      on the way, and the lock is held. Here you also work the gates: one opens only while it is released.`;
+  }
   if (has("bypass")) {
     return `Try it: trip the unit, and see the bypass hold the head under its limit. Or make the bypass stick and
       shed load: it is locked out, and the load is run back.`;

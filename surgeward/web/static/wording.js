@@ -3,6 +3,10 @@
 import { prettyUnit, sentence } from "./common.js";
 
 const SHOWN_AS = { Pa: ["bar", 1e5], W: ["MW", 1e6], "": ["%", 0.01] };
+const LOCK_CASES = {
+  hold: { title: "If the sequence carries on", key: "Carrying on", name: "carrying on" },
+  trip: { title: "After an emergency stop now", key: "Emergency stop now", name: "an emergency stop" },
+};
 
 /** The `name` of the unit in which an SI unit is shown, its `size` in SI, and formats of SI values. */
 export function shownAs(si, decimals = 2) {
@@ -19,7 +23,8 @@ export const componentOf = (variable) => variable.split(".")[0];
 export const quantityOf = (variable) => variable.split(".")[1];
 
 /** For each case its `title` over a figure, its `key` in a legend, and its `name` within a sentence. */
-export function caseWords({ turbines, pumps }) {
+export function caseWords({ turbines, pumps, siphons }) {
+  if (siphons) return LOCK_CASES;
   const [title, key, name] = !pumps
     ? ["If every unit tripped now", "Trip now", "a trip"]
     : turbines
