@@ -22,7 +22,7 @@ export class ProgressCard {
     setText(parts.reason, prose(facts.reason?.replace(/^(an?|the) /, capitalised)));
     setText(parts.idle, step ? "" : (IDLE[facts.state] ?? ""));
     parts.present.hidden = !step;
-    if (step) this.showStep(step, steps.length, forecast);
+    if (step) this.showStep(step, steps, forecast);
     setText(parts.failure, forecast?.failure ? prose(`The forecast is that ${forecast.failure}`) : "");
     setText(parts.overrun, describeOverrun(facts));
 
@@ -32,9 +32,9 @@ export class ProgressCard {
     parts["steps-key"].hidden = !steps.some((each, index) => each.if_needed && index > step.index);
   }
 
-  showStep({ index, name, waiting_for: waitingFor, elapsed, limit }, count, forecast) {
+  showStep({ index, name, waiting_for: waitingFor, elapsed, limit }, steps, forecast) {
     const { parts } = this;
-    setText(parts.count, `Step ${index + 1} of ${count}`);
+    setText(parts.count, `Step ${index + 1} of ${steps.length}`);
     setText(parts.step, capitalised(name));
     setText(parts["to-go"], timeToGo(forecast));
     setText(parts.waiting, waitingFor);
@@ -43,12 +43,14 @@ export class ProgressCard {
     setText(parts["time-used"], duration(elapsed) + allowed);
     parts["time-used"].classList.toggle("beyond", late);
     setWidth(parts["used-bar"], limit ? elapsed / limit : 0);
-    setText(parts.milestones, forecast ? describeMilestones(forecast) : "");
+    setText(parts.milestones, forecast ? describeMilestones(forecast, steps.slice(index)) : "");
   }
 }
 
-function describeMilestones(forecast) {
-  const ahead = Object.keys(MILESTONES).filter((key) => forecast[key] > 0);
+/** The time of isolation is that at which a recharge would end, so it means nothing without one to come. */
+function describeMilestones(forecast, stepsLeft) {
+  const recharges = stepsLeft.some(({ name, siphon }) => name === "recharge" && siphon === forecast.siphon);
+  const ahead = Object.keys(MILESTONES).filter((key) => forecast[key] > 0 && (recharges || key !== "isolate_in"));
   const phrases = ahead.sort((one, other) => forecast[one] - forecast[other]).map((key) => {
     const charge = key === "isolate_in" && forecast.charge != null ? ` at ${percent(forecast.charge)}` : "";
     return `${MILESTONES[key]}${charge} in ${duration(forecast[key])}`;
