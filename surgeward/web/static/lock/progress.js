@@ -53,7 +53,7 @@ function describeMilestones(forecast, stepsLeft) {
   const ahead = Object.keys(MILESTONES).filter((key) => forecast[key] > 0 && (recharges || key !== "isolate_in"));
   const phrases = ahead.sort((one, other) => forecast[one] - forecast[other]).map((key) => {
     const charge = key === "isolate_in" && forecast.charge != null ? ` at ${percent(forecast.charge)}` : "";
-    return `${MILESTONES[key]}${charge} in ${duration(forecast[key])}`;
+    return `${MILESTONES[key]}${charge} in ${duration(forecast[key]).replaceAll(" ", "\u00a0")}`;
   });
   return phrases.length ? `${capitalised(phrases.join(", "))}.` : "";
 }
