@@ -163,8 +163,8 @@ def test_example_completes_each_order_from_low_to_high_water(cli, name, lower):
 def test_study_writes_a_csv_and_a_plot_of_levels_vacuums_charge_and_flows(cli, tmp_path):
     assert cli("study siphon-lock fill --csv fill.csv --plot fill.svg")[0] == 0
     rows = list(csv.DictReader((tmp_path / "fill.csv").read_text(encoding="utf-8").splitlines()))
-    water = 0.5 * sum(float(row["north_upper.flow"]) for row in rows)
-    assert (len(rows), water) == (601, approx(690 * 2.74, rel=0.005))
+    water = 0.1 * sum(float(row["north_upper.flow"]) for row in rows)
+    assert (len(rows), water) == (3001, approx(690 * 2.74, rel=0.005))
     drawn = (tmp_path / "fill.svg").read_text(encoding="utf-8")
     shown = ("north.level", "upper.head", "north_upper.crown_vacuum", "vessel.charge", "north_upper.flow")
     assert [name for name in (*shown, "link.crown_vacuum", "link.flow") if name in drawn] == [*shown]
@@ -201,7 +201,7 @@ def test_pool_follows_its_schedule_and_topping_the_crest_is_warned_of():
 
 
 def test_slow_scan_does_not_thin_the_traces():
-    assert len(studied(locks.single() | {"scan": 5}, "north.fill", 100).table()["time"]) == 201
+    assert len(studied(locks.single() | {"scan": 5}, "north.fill", 100).table()["time"]) == 1001
 
 
 @pytest.mark.parametrize("variant", ["single", "staggered", "floating", "no_pump"])

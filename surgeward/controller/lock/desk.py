@@ -88,10 +88,8 @@ class Desk:
             return f"the lock is held ({sequencer.reason}); give `resume` or `vent`"
         if sequencer.step and not (sequencer.interruptible and order != sequencer.order):
             return self._busy()
-        unknown = (self._reader.faults.get(variable) for variable in relied_on(self._lock, order))
-        return next(filter(None, unknown), "") or next(
-            misfits(scene, order, resuming=resuming), self.hindrance
-        )
+        unknown = self._reader.fault_among(relied_on(self._lock, order))
+        return unknown or next(misfits(scene, order, resuming=resuming), self.hindrance)
 
     def _order(self, scene: Scene, command: Command) -> Order | None:
         return (

@@ -1,11 +1,13 @@
 """What may not be moved when. Sequences and operators are held to the same rules."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 
 from surgeward.controller.lock.scene import BREATHING, VENTED, Scene
 from surgeward.models.lock.parts import Lock, Siphon
 
 _GRANT, _KEEP = 0.8, 0.95  # of `gate_head`, for the gauge that shows the most head
+_NOISE = 0.01  # m
 _OVERDRAWN = 0.3  # m by which water may climb a vessel's line
 
 Rule = Callable[[Scene, str], Iterator[str]]
@@ -47,10 +49,15 @@ def path_through(lock: Lock, passages: Iterable[Passage]) -> list[str]:
     return routes.get(lock.lower, [])
 
 
-def unproven_passages(scene: Scene) -> Iterator[Passage]:
+def unproven_path(scene: Scene) -> str:
+    path = path_through(scene.lock, _unproven_passages(scene))
+    return f"{' and '.join(path)} are not proven to keep the pools apart" if path else ""
+
+
+def _unproven_passages(scene: Scene) -> Iterator[Passage]:
     """Every siphon and gate that is not proven to hold the water back."""
     for siphon in scene.lock.siphons:
-        if not (scene.vented(siphon, BREATHING) and scene.upstream(siphon) < siphon.crest + VENTED / 5):
+        if not (scene.vented(siphon, BREATHING) and scene.levels[scene.lock.upper] < siphon.crest + _NOISE):
             yield siphon.name, siphon.ends
     for gate, ends in scene.lock.gates.items():
         if scene.positions[gate] is not False or scene.positions.get(f"{gate}_release", False) is not False:
@@ -69,7 +76,7 @@ def _unvent(scene: Scene, name: str) -> Iterator[str]:
     for gate, (chamber, _) in scene.lock.gates.items():
         if chamber in siphon.ends and scene.positions[f"{gate}_release"] is not False:
             yield f"{gate} is still released"
-    if path := path_through(scene.lock, [(name, siphon.ends), *unproven_passages(scene)]):
+    if path := path_through(scene.lock, [(name, siphon.ends), *_unproven_passages(scene)]):
         others = " and ".join(each for each in path if each != name)
         yield f"with {others} not proven closed to the water, that could open a path from pool to pool"
 
@@ -128,7 +135,7 @@ def _run_pump(scene: Scene, _: str) -> Iterator[str]:
         if not scene.vacuums[name] < scene.lock.vessel[name].full_vacuum(lower) + _OVERDRAWN:
             yield f"{name} is not proven to have room, so the pump could draw water"
     for siphon in siphons:
-        if not scene.vacuums[siphon.name] < scene.full_vacuum(siphon) - VENTED / 5:
+        if not scene.vacuums[siphon.name] < scene.full_vacuum(siphon) - _NOISE:
             yield f"{siphon.name} is not proven to hold air, so the pump could draw water"
 
 
@@ -138,7 +145,7 @@ def _release(side: str, opposite: str) -> Rule:
         pool, held = lock.gates[gate][1], scene.positions[f"{gate}_release"]
         head = abs(scene.levels[chamber] - scene.levels[pool])
         worst = head + scene.spreads.get(chamber, 0.0) + scene.spreads.get(pool, 0.0)
-        if worst != worst:
+        if math.isnan(worst):
             yield f"the head across {gate} is not known"
         elif worst > lock.gate_head * (_KEEP if held else _GRANT) or not (
             held or scene.level_with(chamber, pool)

@@ -27,7 +27,7 @@ class AirBalance:
         closed = all(scene.shut(name, valve) for valve in _VALVES) and scene.positions.get(
             f"{name}.drain", True
         )
-        known = scene.vacuums[name] == scene.vacuums[name] and scene.charges.get(name, 0.0) >= 0
+        known = not math.isnan(scene.vacuums[name]) and scene.charges.get(name, 0.0) >= 0
         if not (still and closed and known):
             self._air, self._most = math.nan, math.inf
             return ""
@@ -36,7 +36,7 @@ class AirBalance:
         air = float(pressure * (space["volume"] + space["dead_volume"]))
         self._air = (
             air
-            if self._air != self._air
+            if math.isnan(self._air)
             else self._air + (air - self._air) * -math.expm1(-elapsed / _SMOOTHING)
         )
         if_coldest = self._air * min(pressure, 1.0) ** (1 / EXPONENT - 1)

@@ -1,14 +1,17 @@
 """Keeps the model in step with the instruments, learns the discharge coefficients and counts the water."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from surgeward.controller.lock.scene import Scene
+from surgeward.controller.supervisor import Estimate
 from surgeward.models.lock.model import LockModel
 from surgeward.models.lock.parts import Lock, Siphon
+from surgeward.signals import Quality
 
 _LEVEL_TIME, _VACUUM_TIME = 2.0, 0.7  # s in which an estimate follows its gauge
+_BAD = Estimate(None, None, Quality.BAD)
 _LONGEST_GAP = 30.0
 _NEARLY_FULL = 0.25  # m short of the full flow's vacuum
 _LEAST_HEAD = 0.15  # below this, the water's inertia matters more than the coefficient
@@ -69,6 +72,26 @@ class Observer:
         ]
         return replace(self._lock, siphons=siphons)
 
+    def estimates(self, scene: Scene) -> Iterator[tuple[str, Estimate]]:
+        """One that rests on a bad reading is bad."""
+
+        def estimate(value: float, reading: float = 0.0, sigma: float | None = None) -> Estimate:
+            return _BAD if math.isnan(reading) else Estimate(value, sigma, Quality.GOOD)
+
+        lock, model = self._lock, self.model
+        for chamber in lock.chambers:
+            yield f"{chamber.name}.level", estimate(model.level(chamber.name), scene.levels[chamber.name])
+        for name, siphon in lock.siphon.items():
+            for quantity in ("flow", "crown_vacuum", "crest_vacuum"):
+                yield f"{name}.{quantity}", estimate(model.of_siphon(name, quantity), scene.depth(siphon))
+            fit = self.coefficients[name]
+            value, sigma = siphon.discharge * fit.factor, siphon.discharge * math.sqrt(fit.variance)
+            yield f"{name}.discharge_coefficient", estimate(value, sigma=sigma)
+        for name, charge in zip(lock.vessel, model.charges, strict=True):
+            yield f"{name}.charge", estimate(charge, scene.charges[name])
+        yield f"{lock.name}.water_used", estimate(self.used)
+        yield f"{lock.name}.water_saved", estimate(self.saved)
+
     def follow(self, scene: Scene, commands: Mapping[str, bool]) -> None:
         """What is not measured just now is carried on by the model."""
         model, elapsed = self.model, 0.0 if self._at is None else scene.at - self._at
@@ -90,7 +113,7 @@ class Observer:
 
     def _towards(self, name: str, estimate: float, reading: float, gain: float) -> float:
         """A gauge that comes back after a gap is believed at once."""
-        if reading != reading:
+        if math.isnan(reading):
             self._known.discard(name)
             return estimate
         if name not in self._known:
@@ -131,7 +154,7 @@ class Observer:
         estimate, reading = model.of_siphon(name, "crown_vacuum"), scene.vacuums[name]
         floor = max(scene.full_vacuum(siphon) - _NEARLY_FULL, siphon.crown - scene.upstream(siphon))
         full = reading > floor and estimate > floor and name in self._known
-        if not full and reading == reading:
+        if not full and not math.isnan(reading):
             model.set_vacuum(name, self._towards(name, estimate, reading, elapsed / _VACUUM_TIME))
         if full and scene.head(siphon) > _LEAST_HEAD and elapsed:
             expected_fall = passed / coefficient.factor / self._lock.head_area(siphon)

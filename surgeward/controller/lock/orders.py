@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from surgeward.controller.lock.interlocks import gates_not_shut
+from surgeward.controller.lock.interlocks import gates_not_shut, unproven_path
 from surgeward.controller.lock.scene import CHARGED, Scene
 from surgeward.controller.lock.sequences import LOCKAGES, Order, Task
 from surgeward.models.lock.parts import SIDES, Lock
@@ -55,6 +55,8 @@ def misfits(scene: Scene, order: Order, *, resuming: bool) -> Iterator[str]:
     for siphon in lock.siphons:
         if not scene.shut(siphon.name, "suction"):
             yield f"{siphon.name}.suction is not proven shut; give `vent` first"
+    if why := unproven_path(scene):
+        yield why
 
 
 def _nothing_to_do(scene: Scene, order: Order) -> Iterator[str]:

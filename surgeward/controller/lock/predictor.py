@@ -45,6 +45,11 @@ class LockPredictor:
         return found if isinstance(found, Findings) else None
 
     @property
+    def stall(self) -> str:
+        """Why the running order will not finish, if it will not."""
+        return self.findings.failure if self.findings else ""
+
+    @property
     def _doing(self) -> tuple[State, Order | None]:
         return self._sequencer.state, self._sequencer.order
 

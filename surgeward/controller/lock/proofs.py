@@ -13,7 +13,7 @@ SETTLING = 8.0
 """For this long, levels must stay equal: the water's inertia can carry them past each other."""
 FLOWING = 0.75
 """The share of the discharge law that proves a siphon to be running."""
-_CHOKING = 0.68  # of the discharge law: the vessel's air is more than the siphon can carry
+_CHOKING = 0.6  # of the discharge law: the vessel's air is more than the siphon can carry
 _CARRYING_HEAD = 1.0  # m, below which a vessel full of air weakened the flow at Machnow
 _BALANCED = 0.1  # m between two vacuums that have little more to give each other
 _SHORT_OF_CREST = 0.03

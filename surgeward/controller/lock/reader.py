@@ -20,9 +20,9 @@ class Reader:
         self._plant, self._lock, self._latency = plant, lock, latency
         self._in_flight: dict[str, tuple[bool, float]] = {}
         pools = {pool: f"{pool}.head" for pool in (lock.upper, lock.lower)}
-        self.level_of = pools | {each.name: f"{each.name}.level" for each in lock.chambers}
-        self.vacuum_of = {name: f"{name}.crown_vacuum" for name in lock.siphon}
-        self.vacuum_of |= {name: f"{name}.vacuum" for name in lock.vessel}
+        self._level_of = pools | {each.name: f"{each.name}.level" for each in lock.chambers}
+        self._vacuum_of = {name: f"{name}.crown_vacuum" for name in lock.siphon}
+        self._vacuum_of |= {name: f"{name}.vacuum" for name in lock.vessel}
         self._levels = (
             plant.reservoirs[lock.lower].level - _LEVEL_REACH,
             plant.reservoirs[lock.upper].level + _LEVEL_REACH,
@@ -32,11 +32,25 @@ class Reader:
         """Why each variable that cannot be known, or trusted, cannot."""
         self.implausible: dict[str, str] = {}
         """Those among them whose tags read as good."""
-        self.untold: dict[str, str] = {}
+        self._untold: set[str] = set()
         """The valves of which nothing at all is known."""
         self.commands: dict[str, bool] = {}
         """What each output holds, where that is known."""
         self._distrusted: dict[str, tuple[float, str]] = {}
+
+    def fault_among(self, variables: Iterable[str]) -> str:
+        return next((self.faults[name] for name in variables if name in self.faults), "")
+
+    def blindness(self, chambers: tuple[str, ...]) -> str:
+        """Why the model cannot follow these chambers, if it cannot."""
+        lock = self._lock
+        spaces = [*lock.vessel, *(each.name for each in lock.siphons_at(*chambers))]
+        gauges = [self._level_of[basin] for basin in (lock.upper, lock.lower, *chambers)]
+        gauges += [self._vacuum_of[name] for name in spaces]
+        gauges += [f"{name}.{quantity}" for name in lock.vessel for quantity in ("level", "charge")]
+        valves = (f"{name}.{valve}" for name in spaces for valve in ("suction", "flap", "isolator"))
+        untold = (f"no good tag tells how {valve} stands" for valve in valves if valve in self._untold)
+        return self.fault_among(gauges) or next(untold, "")
 
     def expect(self, scene: Scene, writes: Mapping[str, bool]) -> None:
         """Until a write reads back, its output is not proven to be where it was."""
@@ -50,11 +64,12 @@ class Reader:
         self._distrusted |= {name: (scene.levels[name], why) for name in basins if name in self._past}
 
     def read(self, inputs: Inputs, now: float) -> Scene:
-        lock, self.faults, self.implausible, self.untold, self.commands = self._lock, {}, {}, {}, {}
-        gauged = {basin: self._level(inputs, basin) for basin in self.level_of}
+        lock, self.faults, self.implausible, self.commands = self._lock, {}, {}, {}
+        self._untold = set()
+        gauged = {basin: self._level(inputs, basin) for basin in self._level_of}
         levels = {basin: level for basin, (level, _) in gauged.items()}
         vacuums = {
-            name: self._number(inputs, variable, _VACUUMS) for name, variable in self.vacuum_of.items()
+            name: self._number(inputs, variable, _VACUUMS) for name, variable in self._vacuum_of.items()
         }
         positions = dict(self._positions(inputs))
         self._in_flight = {
@@ -93,7 +108,7 @@ class Reader:
         self.faults[variable] = self.implausible[variable] = why
 
     def _level(self, inputs: Inputs, basin: str) -> tuple[float, float]:
-        variable = self.level_of[basin]
+        variable = self._level_of[basin]
         if variable not in self._plant.instruments and basin in self._plant.reservoirs:
             return self._plant.reservoirs[basin].level, 0.0
         level, samples = self._number(inputs, variable, self._levels), inputs.samples(variable)
@@ -105,14 +120,14 @@ class Reader:
         elif abs(level - stood_at) <= self._lock.gate_head:
             self._reject(variable, why)
         else:
-            if level == level:
+            if not math.isnan(level):
                 self._distrusted.pop(basin, None)
             return level, spread
         return math.nan, math.nan
 
     def _rate(self, chamber: str, level: float, now: float) -> float:
         past = self._past[chamber]
-        if level != level:
+        if math.isnan(level):
             past.clear()
             return math.nan
         past.append((now, level))
@@ -163,5 +178,5 @@ class Reader:
             self.faults[output] = inputs.fault(self._plant.outputs[output])
             found.add(None)
         if not found - {None}:
-            self.untold[output] = f"no good tag tells how {output} stands"
+            self._untold.add(output)
         return found.pop() if len(found) == 1 else None

@@ -11,6 +11,7 @@ from surgeward.models.jit import Floats
 from surgeward.models.lock.model import LockModel
 from surgeward.models.lock.parts import Lock
 
+Traces = tuple[Floats, dict[str, Floats]]
 TICK, COARSE_STEP = 1.0, 0.25
 _LONGEST_TICK, _TICKS_TO_GO = 5.0, 20
 
@@ -40,7 +41,7 @@ class Rehearsal:
                 self.model.command(name, on)
         before = self.scene.levels
         self.model.advance(seconds)
-        self.at += seconds
+        self.at = round(self.at + seconds, 9)
         self._rates = [
             (now - before[name]) / seconds
             for name, now in zip(self._chambers, self.model.levels[2:], strict=True)
@@ -57,7 +58,7 @@ class Rehearsal:
         """Drop the traces so far."""
         self._rows = []
 
-    def traces(self) -> tuple[Floats, dict[str, Floats]]:
+    def traces(self) -> Traces:
         """The times so far, and each variable's course."""
         lock = self._known
         names = [f"{lock.upper}.head", f"{lock.lower}.head", *(f"{name}.level" for name in self._chambers)]

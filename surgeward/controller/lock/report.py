@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from surgeward.controller.lock.forecaster import FULL_FLOW, Findings
+from surgeward.controller.lock.forecaster import Findings
+from surgeward.controller.lock.milestones import FULL_FLOW
 from surgeward.controller.lock.scene import VENTED, Scene
 from surgeward.controller.lock.sequencer import Sequencer
 from surgeward.models.lock.model import LockModel
@@ -14,7 +15,7 @@ Facts = dict[str, object]
 
 def siphon_state(scene: Scene, siphon: Siphon, flow: float) -> str:
     name, vacuum, depth = siphon.name, scene.vacuums[siphon.name], scene.depth(siphon)
-    if depth != depth:
+    if math.isnan(depth):
         return "unknown"
     if not (scene.shut(name, "flap") and scene.shut(name, "air")):
         return "vented" if vacuum < 2 * VENTED else "venting"

@@ -78,9 +78,8 @@ class Run:
     def _enter(self, step: Step, scene: Scene) -> None:
         patience, takes = self._patience, step.proof.takes
         expected = takes(scene) if takes else step.rehearsed or math.nan
-        limit = (
-            patience.factor * max(expected, step.rehearsed) if expected == expected else patience.unrehearsed
-        )
+        modelled = patience.factor * max(expected, step.rehearsed)
+        limit = patience.unrehearsed if math.isnan(expected) else modelled
         moves = 1 if step.way_out is WayOut.CARRY_ON else _MOVES_IN_TURN
         self.since, self._proven_since = scene.at, None
         self.deadline = scene.at + limit + step.proof.dwell + moves * self._valve_limit(scene)

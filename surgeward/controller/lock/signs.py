@@ -1,5 +1,6 @@
 """What the watches have in common."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from surgeward.controller.alarm_table import Kind
@@ -14,6 +15,12 @@ class Finding(NamedTuple):
 
 def finding(kind: Kind, subject: str, message: str, *, halts: bool = True) -> Finding:
     return Finding(Condition(kind, subject, message), halts)
+
+
+def first_of(findings: Iterable[Finding], kind: Kind | None = None) -> str:
+    """The message of the first of this kind or, without a kind, of the first that halts a sequence."""
+    wanted = (each for each in findings if (each.condition.kind is kind if kind else each.halts))
+    return next((each.condition.message for each in wanted), "")
 
 
 class Signs:

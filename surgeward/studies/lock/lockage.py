@@ -6,7 +6,8 @@ import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.config.settings import Study
-from surgeward.controller.lock.forecaster import Traces, milestones
+from surgeward.controller.lock.milestones import milestones
+from surgeward.controller.lock.rehearsal import Traces
 from surgeward.controller.lock.sequencer import State
 from surgeward.models.constants import ATMOSPHERE_HEAD, SPECIFIC_WEIGHT, VAPOUR_HEAD
 from surgeward.models.lock.parts import Lock
