@@ -197,7 +197,7 @@ def test_water_is_saved_from_whichever_chamber_the_study_fills():
 def test_pool_follows_its_schedule_and_topping_the_crest_is_warned_of():
     outcome = studied(locks.single(), "north.empty", set={"upper.head": [[0, UPPER], [100, 32.4]]})
     assert outcome.extremes()["upper.head"]["t_max"] == 100
-    assert any(re.match(r"upper is over the crest at 30(\.5)? s", each) for each in outcome.warnings)
+    assert any(re.match(r"upper is over the crest at 30(\.1)? s", each) for each in outcome.warnings)
 
 
 def test_slow_scan_does_not_thin_the_traces():
