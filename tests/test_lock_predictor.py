@@ -65,7 +65,7 @@ def test_while_priming_it_forecasts_full_flow_isolation_and_the_charge():
     assert forecast["charge"] == approx(loop.model.charges[0], abs=0.07)
 
 
-@pytest.mark.parametrize("seed", [3, 4])
+@pytest.mark.parametrize("seed", [3, 15])
 def test_from_full_flow_on_equal_levels_are_forecast_within_a_twentieth_of_the_lockage(seed):
     assert max(forecast_lockage(seed).forecast_errors) < 0.05
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from surgeward.controller.lock.proofs import CARRYING_HEAD, WEAKENED
 from surgeward.controller.lock.rehearsal import Traces
 from surgeward.controller.lock.scene import CHARGED, VENTED
 from surgeward.models.jit import Floats
@@ -31,12 +32,14 @@ def milestones(lock: Lock, siphon: Siphon, traces: Traces) -> Milestones:
     ends = [values[f"{end}.{'head' if math.isinf(lock.areas[end]) else 'level'}"] for end in siphon.ends]
     head, flow = np.abs(ends[0] - ends[1]), np.abs(values[f"{siphon.name}.flow"])
     equal = head <= lock.gate_head / 2
-    full = (flow >= FULL_FLOW * siphon.full_flow(1.0) * np.sqrt(head)) & (np.cumsum(equal) == 0)
+    share = flow / (siphon.full_flow(1.0) * np.sqrt(np.maximum(head, lock.gate_head / 2)))
+    full = (share >= FULL_FLOW) & (np.cumsum(equal) == 0)
     lowest = lock.vessels[0].name
     available = siphon.crown - np.maximum(*ends) + siphon.suction * head
     served = (values[f"{lowest}.charge"] >= CHARGED) | (available <= values[f"{lowest}.vacuum"] + VENTED)
     sealed = np.cumsum(values[f"{siphon.name}.crown_vacuum"] >= siphon.crown - np.maximum(*ends)) > 0
-    isolation = (served & sealed) | equal
+    choking = (head < CARRYING_HEAD) & (share < WEAKENED) & (np.diff(share, prepend=0.0) < 0)
+    isolation = ((served | choking) & sealed) | equal
     volume = sum(each.volume for each in lock.vessels)
     charge = sum(values[f"{each.name}.charge"] * each.volume for each in lock.vessels) / volume
     level = _first(times, equal)

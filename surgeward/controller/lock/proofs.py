@@ -14,7 +14,10 @@ SETTLING = 8.0
 FLOWING = 0.75
 """The share of the discharge law that proves a siphon to be running."""
 _CHOKING = 0.6  # of the discharge law: the vessel's air is more than the siphon can carry
-_CARRYING_HEAD = 1.0  # m, below which a vessel full of air weakened the flow at Machnow
+CARRYING_HEAD = 1.0
+"""Below this, in metres, a vessel full of air weakened the flow at Machnow."""
+WEAKENED = 0.85
+"""Of the discharge law. Under the carrying head, a siphon that falls much further may not recover."""
 _BALANCED = 0.1  # m between two vacuums that have little more to give each other
 _SHORT_OF_CREST = 0.03
 _EXPANSION = 1.3  # of the air that stays behind as the water rises
@@ -126,18 +129,26 @@ def flowing(siphon: Siphon) -> Proof:
     return Proof(f"the level to move at {FLOWING:.0%} of full flow", holds, _levelling(siphon))
 
 
+def _choking(scene: Scene, siphon: Siphon) -> bool:
+    """At a small head there is no time to wait for the levels: the vacuum tells some seconds sooner."""
+    head = scene.head(siphon)
+    if head < CARRYING_HEAD and scene.driving_head(siphon) < WEAKENED**2 * head:
+        return True
+    return scene.flow(siphon) < _CHOKING * siphon.full_flow(head)
+
+
 def recharged(siphon: Siphon, vessel: Vessel) -> Proof:
     def holds(scene: Scene) -> bool:
         exhausted = scene.full_vacuum(siphon) <= scene.vacuums[vessel.name] + VENTED
-        choking = scene.flow(siphon) < _CHOKING * siphon.full_flow(scene.head(siphon))
-        return scene.charges[vessel.name] >= CHARGED or exhausted or choking or scene.level_with(*siphon.ends)
+        full = scene.charges[vessel.name] >= CHARGED
+        return full or exhausted or _choking(scene, siphon) or scene.level_with(*siphon.ends)
 
     return Proof(f"{vessel.name} full, or the flow to have no more to give", holds, _levelling(siphon))
 
 
 def too_weak_to_recharge(siphon: Siphon, vessel: Vessel) -> Proof:
     done = recharged(siphon, vessel)
-    return done._replace(holds=lambda scene: scene.head(siphon) < _CARRYING_HEAD or done.holds(scene))
+    return done._replace(holds=lambda scene: scene.head(siphon) < CARRYING_HEAD or done.holds(scene))
 
 
 def equal(siphon: Siphon) -> Proof:

@@ -56,6 +56,10 @@ class Scene:
         """What the crown would show at full flow."""
         return siphon.crown_vacuum(self.upstream(siphon), self.head(siphon))
 
+    def driving_head(self, siphon: Siphon) -> float:
+        """The head whose full flow the crown's vacuum stands for."""
+        return min(max(self.depth(siphon) - siphon.height, 0.0) / siphon.suction, self.head(siphon))
+
     def flow(self, siphon: Siphon) -> float:
         """Downhill, from how fast the head falls."""
         gain = self.rates.get(siphon.sink, 0.0) - self.rates.get(siphon.source, 0.0)

@@ -116,7 +116,7 @@ class SiphonWatch:
                 yield finding(Kind.SIPHON_BREAKING, name, f"{short}, and the flow is failing")
             else:
                 yield finding(Kind.AIR_LEAK, name, f"{short}, with its port shut", halts=False)
-        driving = min(max(depth - siphon.height, 0.0) / siphon.suction, head)
+        driving = scene.driving_head(siphon)
         if lasts(
             "lag", driving > _CLEAR_HEAD and flow < _LAGGING * siphon.full_flow(driving), _LAG_TIME, scene.at
         ):
