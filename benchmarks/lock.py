@@ -13,7 +13,7 @@ from surgeward.studies.outcome import Outcome
 from tests.support import locks
 from tests.support.lockages import calm_lockage, forecast_lockage, machnow, rough_lockage
 
-ROUGH, CALM, WITHOUT_PUMP, FORECASTS = 1000, 300, 200, 60
+ROUGH, CALM, WITHOUT_PUMP, FORECASTS = 1000, 300, 200, 100
 
 
 def measure():
@@ -72,6 +72,10 @@ def _rough(lockages):
         "  steps that they struck", ", ".join(f"{name} {count}" for name, count in during.most_common())
     )
     yield Figure("  completed after the repair", str(sum(each.completed for each in lockages)))
+    stuck = [each.seed for each in lockages if each.refusal]
+    yield Figure(
+        "  of the rest, refusing a new lockage", f"{len(stuck)} {stuck[:5] or ''}", "none", not stuck
+    )
     yield from _breaches(lockages)
 
 

@@ -179,9 +179,25 @@ def test_frozen_level_gauge_cannot_release_a_gate(other):
     assert "south.level.bad_data" in active(loop)
 
 
-def test_pump_that_was_started_by_hand_stops_before_it_draws_water():
+def test_release_is_taken_back_although_it_cannot_be_read_back():
+    loop = Keeper()
+    loop.order("south.lower_gate_release", 1)
+    loop.unreadable.add("south_lower_gate_release")
+    loop.run(5)
+    assert loop.released()
+    for step in range(1, 80):
+        loop.simulation.set_locally("lower.head", 29.56 - 0.002 * step)
+        loop.tick()
+    assert not loop.released()
+    assert not loop.breaches
+
+
+@pytest.mark.parametrize("switch", [Fault.NONE, Fault.DEAD, Fault.FROZEN])
+def test_pump_that_was_started_by_hand_stops_before_it_draws_water(switch):
     loop = Keeper(charge=0.95)
+    loop.simulation.fail("pumping", switch)
     assert "no vessel or siphon is joined" in loop.refusal("lock.pump", 1)
     by_hand(loop, ("vessel.isolator", 1), ("lock.pump", 1))
     loop.run(70)
-    assert (loop.simulation.outputs["lock.pump"], loop.model.charges[0]) == (0, 1)
+    assert loop.simulation.outputs["lock.pump"] == 0
+    assert 0.98 < loop.model.charges[0] < 1

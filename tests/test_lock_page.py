@@ -137,9 +137,11 @@ def test_keeper_is_refused_starts_a_lockage_holds_it_loses_a_gauge_and_stops(pag
     press(page, "Emergency stop", "Confirm")
     expect(part(page, "lock-bar", "answer")).to_contain_text("Confirmed.")
     expect(part(page, "lock-bar", "stopped")).to_be_visible()
-    press(page, "Reset the emergency stop")
-    expect(part(page, "lock-bar", "answer")).to_be_hidden()
     press(page, "Vent", "Confirm")
+    expect(state).to_be_hidden()  # it is not ready while the stop is latched
+    press(page, "Reset the emergency stop of lock")
+    expect(part(page, "lock-bar", "answer")).to_be_hidden()
+    expect(state).to_be_visible()
     expect(state).to_have_text("Ready")
     assert_fits_a_phone(page)
 

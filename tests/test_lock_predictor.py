@@ -8,6 +8,7 @@ from surgeward.controller.forecast import HOLD, TRIP, Pace
 from surgeward.simulator.instruments import Fault
 from tests.support import locks
 from tests.support.lockages import Keeper, forecast_lockage
+from tests.support.tables import toml
 from tests.support.timeline import active, ever_raised
 
 OFTEN = Pace(0.5, permissives=False, routine=10.0)
@@ -210,6 +211,27 @@ def test_pool_near_the_crest_raises_an_alarm_and_one_over_it_bars_a_lockage():
     loop.simulation.set_locally("upper.head", 32.36)
     loop.run(5)
     assert "over the crest" in loop.refusal("north.empty")
+    assert "above the siphons' crest" in loop.lock.facts["fault"]
+
+
+def test_flood_that_spills_over_the_link_saves_no_water():
+    loop = Keeper()
+    loop.simulation.set_locally("upper.head", 32.5)
+    loop.run(240)
+    assert loop.model.of_siphon("link", "flow") > 0.05
+    assert loop.lock.facts["water_saved"] == 0
+
+
+def test_watching_needs_no_tag_for_an_air_valve():
+    tables = locks.twin()
+    tags = {name: tag for name, tag in locks.tags_for(tables).items() if "_air" not in name}
+    loop = Keeper(parse(toml(**tables, tags=tags)), pace=OFTEN, control=False)
+    prime_at_the_panel(loop, "north_lower")
+    loop.run(90)
+    promise = loop.now + loop.lock.facts["forecast"]["equal_in"]
+    loop.until(lambda: loop.model.level("north") < 29.61)
+    assert promise == approx(loop.now, abs=8)
+    assert not ever_raised(loop)
 
 
 def test_bad_gauge_takes_its_variables_out_of_the_forecast_and_says_why():

@@ -221,6 +221,10 @@ def test_selector_at_local_takes_the_lock_and_its_return_moves_nothing(saving):
     loop.simulation.remote = True
     loop.run(5)
     assert {write.tag for write in loop.writes} == {"heartbeat"}
+    assert "give `hold` first" in loop.refusal("lock.resume")
+    loop.order("lock.hold")
+    assert_safely_held(loop, "went to local")
+    loop.order("lock.resume")
 
 
 def test_loss_of_one_of_two_gauges_holds_and_an_operator_may_go_on_with_the_other():
@@ -336,7 +340,8 @@ def test_seeded_lockage_without_faults_completes(seed):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_seeded_lockage_with_faults_and_meddling_breaks_no_rule(seed):
-    assert not rough_lockage(seed).breaches
+    lockage = rough_lockage(seed)
+    assert (lockage.breaches, lockage.refusal) == ([], "")
 
 
 def test_the_manuals_diagrams_are_those_of_the_tables():

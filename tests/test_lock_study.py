@@ -194,10 +194,23 @@ def test_water_is_saved_from_whichever_chamber_the_study_fills():
     assert "`save from south`" in outcome.findings[0]
 
 
-def test_pool_follows_its_schedule_and_topping_the_crest_is_warned_of():
+def test_pool_follows_its_schedule_and_topping_the_crest_holds_the_order():
     outcome = studied(locks.single(), "north.empty", set={"upper.head": [[0, UPPER], [100, 32.4]]})
     assert outcome.extremes()["upper.head"]["t_max"] == 100
     assert any(re.match(r"upper is over the crest at 30(\.1)? s", each) for each in outcome.warnings)
+    assert "over the crest" in outcome.failure
+
+
+def test_check_lists_the_tags_that_a_forecast_still_needs():
+    tables = locks.single()
+    tags = locks.tags_for(tables)
+    assert "tag" not in described(tables | {"tags": tags})
+    left_out = ("lower_head", "vessel_vacuum", "north_lower_flap")
+    text = described(
+        tables | {"tags": {name: tag for name, tag in tags.items() if not name.startswith(left_out)}}
+    )
+    assert "a forecast still needs a tag for: vessel.vacuum, north_lower.flap" in text
+    assert "no tag measures lower.head, so it is taken to stay at 29.56 m" in text
 
 
 def test_slow_scan_does_not_thin_the_traces():

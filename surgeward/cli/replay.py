@@ -35,7 +35,8 @@ def run(args: Namespace) -> int:
     for time, alarm in replay.alarms[:_ALARMS_SHOWN]:
         print(f"  {time}  {alarm.condition.message}")
     if any(score.rows for score in replay.scores.values()):
-        for which, scores in (("all rows", replay.scores), ("where the load stayed", replay.steady_scores)):
+        steady = [("where the load stayed", replay.steady_scores)] * plant.has_waterway
+        for which, scores in [("all rows", replay.scores), *steady]:
             if scored := [_row(plant, tag, score) for tag, score in scores.items() if score.rows]:
                 print(f"\nRMS error {args.lead:g} s ahead, {which}:")
                 print_table(("tag", "rows", "forecast", "no change"), scored)

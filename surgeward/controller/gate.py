@@ -85,10 +85,15 @@ class Gate:
             if earlier.command.target == entry.command.target and earlier in among:
                 self._say(earlier, Progress.EXPIRED, f"superseded by command {entry.command.id}")
 
-    def finish(self, outputs: Mapping[str, float], heartbeat: float | None) -> Traffic:
+    def finish(
+        self, outputs: Mapping[str, float], urgent: Container[str], heartbeat: float | None
+    ) -> Traffic:
         """End a scan: bring the supervisors' outputs to their values, and add the heartbeat last."""
         for variable, value in outputs.items():
-            self._drive(variable, value)
+            if variable in urgent and self._authority.mode not in NO_WRITES:
+                self._insist(variable, value)
+            else:
+                self._drive(variable, value)
         if heartbeat is not None:
             self._traffic.writes.append(self._write(HEARTBEAT, heartbeat))
         return self._traffic
@@ -195,6 +200,24 @@ class Gate:
                 entry, Progress.EXPIRED, f"wrote {write.value:g}, but {found}; it will not be sent again"
             )
 
+    def _insist(self, variable: str, value: float) -> None:
+        """Repeat until it reads back. Only the first write is worth a record."""
+        write, last = self._write(variable, value), self._driven.get(variable)
+        if self._inputs.holds(variable, value):
+            self._driven.pop(variable, None)
+        elif (
+            not last
+            or last.value != write.value
+            or self._now - last.at > 2 * _OUTPUT_RETRY + self._plant.scan
+        ):
+            self._driven[variable] = self._send(write)
+        else:
+            if self._inputs.read_back(variable):
+                self._traffic.conditions.append(_stuck(last))
+            if self._now - last.at >= _OUTPUT_RETRY:
+                self._driven[variable] = write
+                self._traffic.writes.append(write)
+
     def _drive(self, variable: str, value: float) -> None:
         """Write only against a fresh read-back that differs, so nothing is ever resent blindly."""
         write, last = self._write(variable, value), self._driven.get(variable)
@@ -214,8 +237,7 @@ class Gate:
             self._driven.pop(variable, None)
             return
         if last and not self._inputs.holds(variable, self._inputs.to_variable[last.tag](last.value)):
-            message = f"{last.tag} does not take the value {last.value:g}"
-            self._traffic.conditions.append(Condition(Kind.OUTPUT_STUCK, last.tag, message))
+            self._traffic.conditions.append(_stuck(last))
             if held.at <= last.at or (write.value == last.value and self._now - last.at < _OUTPUT_RETRY):
                 return
         self._driven[variable] = self._send(write)
@@ -237,3 +259,7 @@ class Gate:
             self._traffic.events.append(CommandEvent(entry.command, progress, self._now, reason, refusal))
         if progress.final:
             self._open.remove(entry)
+
+
+def _stuck(write: Write) -> Condition:
+    return Condition(Kind.OUTPUT_STUCK, write.tag, f"{write.tag} does not take the value {write.value:g}")

@@ -76,7 +76,8 @@ class Controller:
         self._gate.take_commands(settings, inbox.failures, now)
         statuses = {supervisor.name: supervisor.status(now) for supervisor in self.supervisors}
         outputs = {name: value for status in statuses.values() for name, value in status.outputs.items()}
-        traffic = self._gate.finish(outputs, heartbeat)
+        urgent = {name for status in statuses.values() for name in status.urgent}
+        traffic = self._gate.finish(outputs, urgent, heartbeat)
 
         conditions = [*self._field_conditions(image, now), *traffic.conditions, *inbox.faults]
         conditions += (condition for status in statuses.values() for condition in status.conditions)

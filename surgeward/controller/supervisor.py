@@ -54,6 +54,8 @@ class Status:
     equipment: Mapping[str, Equipment] = field(default_factory=dict)
     left_out: str = ""
     """Why the outlook lacks some of the variables, if it does."""
+    urgent: Collection[str] = ()
+    """The outputs that, like a stop, must not wait for a good read-back or for full control."""
 
 
 class Supervisor(Protocol):

@@ -47,9 +47,9 @@ def answer(simulation: Simulation, request: Request) -> dict[str, Any]:
             simulation.set_locally(request.target or "", request.value)
         case "reject" | "stick" | "delay" | "leak" | "cross":
             simulation.upset(request.action, request.target or "", request.value)
-        case "repair" if (
-            request.target in simulation.components and request.target not in simulation.instruments
-        ):
+        case "repair" if (request.target or "").partition(".")[
+            0
+        ] in simulation.components and request.target not in simulation.instruments:
             simulation.upset(request.action, request.target or "")
         case "fail" | "freeze" | "repair":
             fault = {"fail": Fault.DEAD, "freeze": Fault.FROZEN, "repair": Fault.NONE}[request.action]

@@ -12,6 +12,7 @@ from surgeward.controller.forecast import Pace
 from surgeward.controller.lock.planner import plan
 from surgeward.controller.lock.run import Patience
 from surgeward.controller.lock.sequences import Order, Task
+from surgeward.signals import Image, Quality, Reading
 from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
 from tests.support.timeline import ever_raised
@@ -20,6 +21,7 @@ LOWER_POOLS, UPPER_POOLS = (28.97, 30.54), (31.7, 32.3)
 SELDOM = Pace(0.5, permissives=False, routine=40.0)
 """Routine forecasts would take nearly all the time. A command still gets its rehearsal at once."""
 _SPILL = 0.02  # m over a crest, which passes under 15 L/s
+_UPSETS = [*["stick", "restart"] * 2, "dead", "frozen", "gauge", "unreadable", "leak", "cut", "stop", "local"]
 _ANY_TIME = Patience(latency=5.0, factor=4.0, unrehearsed=400.0)
 
 
@@ -34,6 +36,8 @@ class Keeper(ClosedLoop):
     def __init__(self, plant=None, seed=1, *, pace=SELDOM, charge=1.0, control=True, actual=None, **levels):
         """A level is a number, or the name of the pool that a chamber is level with."""
         self.pace, self.breaches = pace, []
+        self.unreadable, self.offsets = set(), {}
+        """Tags that read as bad, outputs included, and what is added to others."""
         super().__init__(plant or machnow(), seed, control=control, actual=actual)
         self.true = self.simulation.parts[0].locks["lock"]
         self.model = self.true.model
@@ -47,6 +51,13 @@ class Keeper(ClosedLoop):
 
     def restart(self, *, control=True, pace=None):
         super().restart(control=control, pace=self.pace)
+
+    def _image(self):
+        image = super()._image()
+        changed = {tag: Reading.bad(self.now, "no data") for tag in self.unreadable}
+        for tag, offset in self.offsets.items():
+            changed[tag] = Reading(image.readings[tag].value + offset, Quality.GOOD, self.now)
+        return Image({**image.readings, **changed}, image.dead_links)
 
     def tick(self):
         super().tick()
@@ -194,7 +205,7 @@ def forecast_lockage(seed):
 def rough_lockage(seed, plant=None):
     """Random commands throughout, a keeper who tries the gates, and up to three faults or restarts.
 
-    Later everything is repaired, and the order is resumed or given again.
+    Later everything is repaired, and the order is resumed. If it was given up meanwhile, a new one is tried.
     """
     plant = plant or machnow()
     loop, random, target, lockage = _draw(seed, plant)
@@ -221,8 +232,10 @@ def rough_lockage(seed, plant=None):
             )
         loop.tick()
     _repair(loop)
-    lockage.refusal = _finish(loop, target, lockage.order)
-    return _close(loop, lockage)
+    _finish(loop, lockage.order)
+    if not _close(loop, lockage).completed:
+        lockage.refusal = _start_afresh(loop, lockage.order.chamber)
+    return lockage
 
 
 def _meddle(random, targets):
@@ -237,9 +250,7 @@ def _upset(loop, random):
     def one(names):
         return str(random.choice(list(names)))
 
-    kind = one(
-        ["stick", "stick", "dead", "frozen", "gauge", "leak", "cut", "restart", "restart", "stop", "local"]
-    )
+    kind = one(_UPSETS)
     what = ""
     if kind == "stick":
         simulation.upset("stick", what := one(lock.valves))
@@ -248,6 +259,8 @@ def _upset(loop, random):
     elif kind == "gauge":
         gauges = (name for name, tag in loop.plant.tags.items() if tag.noise)
         simulation.fail(what := one(gauges), Fault(one(["dead", "frozen"])))
+    elif kind == "unreadable":
+        loop.unreadable.add(what := one(loop.plant.outputs.values()))
     elif kind == "leak":
         simulation.upset("leak", what := one(loop.model.space), random.uniform(0.005, 0.12))
     elif kind == "cut":
@@ -264,6 +277,7 @@ def _upset(loop, random):
 def _repair(loop):
     simulation = loop.simulation
     loop.cut.clear()
+    loop.unreadable.clear()
     simulation.remote = True
     simulation.upset("repair", "lock")
     for name in simulation.instruments:
@@ -275,14 +289,24 @@ def _repair(loop):
     loop.run(2)
 
 
-def _finish(loop, target, order):
-    """Whatever state the lock was left in, an operator can bring it to rest. Returns why it did not go on."""
+def _finish(loop, order):
     loop.until(lambda: not any(map(loop.model.position, loop.true.lock.gates)))
     if loop.lock.facts["order"] == str(order):
         loop.settle()
-        if loop.finished or (loop.command("lock.resume").progress is Progress.CONFIRMED):
+        if not loop.finished:
+            loop.order("lock.hold")
             loop.settle()
-            return ""
+            loop.command("lock.resume")
+            loop.settle()
+
+
+def _start_afresh(loop, chamber):
+    """Whatever state the lock was left in, an operator can put it back to work. Returns why not."""
     loop.order("lock.vent")
     loop.until(lambda: loop.lock.state == "ready", within=200)
-    return "it was given up"
+    reasons = []
+    for task in ("fill", "empty"):
+        if (event := loop.command(f"{chamber}.{task}")).progress is Progress.CONFIRMED:
+            return ""
+        reasons.append(event.reason)
+    return "; ".join(reasons)

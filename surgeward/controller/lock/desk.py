@@ -35,7 +35,7 @@ class Desk:
             return Permission(protective=True)
         step = sequencer.step
         if step and not (output.endswith("_release") and output not in step.outputs and self._spares(output)):
-            return Refusal(f"{self._busy()}; give `hold` first")
+            return Refusal(self._busy() + "; give `hold` first" * (sequencer.state is State.RUNNING))
         return Refusal(why) if (why := objection(scene, output, on)) else Permission()
 
     def commit_output(self, scene: Scene, command: Command) -> None:
@@ -102,7 +102,7 @@ class Desk:
         """Whether the running sequence has no further business with this output's chamber."""
         run, chamber = self._sequencer.run, output.partition(".")[0]
         ahead = run.table[run.index :] if run else ()
-        return self._sequencer.state is State.RUNNING and not any(chamber in step.chambers for step in ahead)
+        return not any(chamber in step.chambers for step in ahead)
 
     def _busy(self) -> str:
         sequencer = self._sequencer

@@ -12,18 +12,26 @@ from surgeward.controller.lock.reader import Reader
 from surgeward.controller.lock.scene import Scene
 from surgeward.controller.lock.sequencer import Sequencer, State
 from surgeward.controller.lock.sequences import Order, Task
-from surgeward.controller.lock.signs import Finding, first_of
+from surgeward.controller.lock.signs import Finding, Signs, first_of
 from surgeward.controller.modes import NO_WRITES, WHY_NOT, Mode
 from surgeward.signals import Quality
 
 _BEFORE_THE_WATER_MOVES = ("pump", "fill", "seal", "lift")
+_TAKEN_OVER = {
+    Mode.LOCAL: "the plant's selector went to local",
+    Mode.YIELDING: "another program began to write the PLC's heartbeat",
+}
+_WAVE = 2.0  # s for which the upper pool may read over the crest
 
 
 class Guard:
     def __init__(self, plant: Plant, sequencer: Sequencer, reader: Reader) -> None:
         self._plant, self._lock, self._sequencer, self._reader = plant, sequencer.lock, sequencer, reader
         self._codes, self._register = sequences.codes(self._lock), f"{self._lock.name}.sequence"
-        self._owns_register = self._stopped = False
+        self._owns_register = False
+        self._stopped: bool | None = None
+        """None until it has been read. A stop that was latched before then is the PLC's business."""
+        self._signs, self._path = Signs(), ""
         self._watched_run: object = None
         self._variables: list[str] = []
         self._tags: list[str] = []
@@ -33,10 +41,12 @@ class Guard:
         """`stall` is why the forecast does not finish the order, if it does not."""
         sequencer = self._sequencer
         self._find_interrupted(inputs)
+        path = unproven_path(scene)
+        self._path = path if self._signs.lasts("path", bool(path), _WAVE, scene.at) else ""
         if inputs.mode in NO_WRITES:
             if sequencer.step:
-                sequencer.let_go(WHY_NOT[inputs.mode])
-        elif scene.stopped and not self._stopped:
+                sequencer.let_go(_TAKEN_OVER.get(inputs.mode, WHY_NOT[inputs.mode]))
+        elif scene.stopped and self._stopped is False:
             sequencer.stop()
         elif sequencer.state is not State.SECURING and inputs.mode is not Mode.LISTENING:
             running = sequencer.state is State.RUNNING
@@ -46,8 +56,8 @@ class Guard:
                 else self._by_hand(scene, findings)
             ):
                 sequencer.hold(why)
-        unknown = f"{self._lock.name}.stopped" in self._reader.faults
-        self._stopped = scene.stopped or (self._stopped and unknown)
+        if scene.stopped or f"{self._lock.name}.stopped" not in self._reader.faults:
+            self._stopped = scene.stopped
 
     def stop(self, scene: Scene) -> None:
         """The flaps are driven open from here too, in case the PLC does not act on the stop."""
@@ -85,13 +95,13 @@ class Guard:
             return first_of(findings, Kind.AIR_LEAK)
         if stall and step.siphon and step.name in _BEFORE_THE_WATER_MOVES:
             return f"the forecast is that {stall}"
-        return unproven_path(scene) if step.chambers else ""
+        return self._path if step.chambers else ""
 
     def _by_hand(self, scene: Scene, findings: Sequence[Finding]) -> str:
         """Nothing is done to a lock at rest, but a siphon shut by hand must not join the pools."""
         if all(self._reader.commands.get(f"{name}.flap", True) for name in self._lock.siphon):
             return ""
-        return first_of(findings, Kind.OPEN_PATH) or unproven_path(scene)
+        return first_of(findings, Kind.OPEN_PATH) or self._path
 
     def _lost_instrument(self, inputs: Inputs, order: Order) -> str:
         """Even one of two gauges: going on with the other is for an operator to decide, by resuming."""

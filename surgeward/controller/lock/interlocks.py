@@ -9,6 +9,7 @@ from surgeward.models.lock.parts import Lock, Siphon
 _GRANT, _KEEP = 0.8, 0.95  # of `gate_head`, for the gauge that shows the most head
 _NOISE = 0.01  # m
 _OVERDRAWN = 0.3  # m by which water may climb a vessel's line
+_BRIMMING = 0.995
 
 Rule = Callable[[Scene, str], Iterator[str]]
 Passage = tuple[str, tuple[str, str]]
@@ -33,7 +34,8 @@ def withdrawals(scene: Scene) -> dict[str, str]:
     return {
         output: why
         for output in (*(f"{gate}_release" for gate in scene.lock.gates), scene.lock.pump)
-        if scene.positions.get(output) and (why := objection(scene, output, True))
+        if (scene.positions.get(output) or output in scene.energised)
+        and (why := objection(scene, output, True))
     }
 
 
@@ -50,8 +52,11 @@ def path_through(lock: Lock, passages: Iterable[Passage]) -> list[str]:
 
 
 def unproven_path(scene: Scene) -> str:
-    path = path_through(scene.lock, _unproven_passages(scene))
-    return f"{' and '.join(path)} are not proven to keep the pools apart" if path else ""
+    if not (path := path_through(scene.lock, _unproven_passages(scene))):
+        return ""
+    pool, level = scene.lock.upper, scene.levels[scene.lock.upper]
+    topped = f", with {pool} at {level:.2f} m, over the crest" * (level > scene.upper_crest)
+    return f"{' and '.join(path)} are not proven to keep the pools apart{topped}"
 
 
 def _unproven_passages(scene: Scene) -> Iterator[Passage]:
@@ -132,7 +137,8 @@ def _run_pump(scene: Scene, _: str) -> Iterator[str]:
         yield "no vessel or siphon is joined to the pump"
     lower = scene.levels[scene.lock.lower]
     for name in vessels:
-        if not scene.vacuums[name] < scene.lock.vessel[name].full_vacuum(lower) + _OVERDRAWN:
+        deepest = scene.lock.vessel[name].full_vacuum(lower) + _OVERDRAWN
+        if not (scene.vacuums[name] < deepest and scene.charges[name] < _BRIMMING):
             yield f"{name} is not proven to have room, so the pump could draw water"
     for siphon in siphons:
         if not scene.vacuums[siphon.name] < scene.full_vacuum(siphon) - _NOISE:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from surgeward.controller.lock.scene import Scene
+from surgeward.controller.lock.scene import VENTED, Scene
 from surgeward.controller.supervisor import Estimate
 from surgeward.models.lock.model import LockModel
 from surgeward.models.lock.parts import Lock, Siphon
@@ -104,7 +104,7 @@ class Observer:
         model.arrays.siphons["passed"] = model.arrays.vessels["filled"] = 0.0
         model.advance(elapsed)
         passed = dict(zip(self._lock.siphon, model.arrays.siphons["passed"].tolist(), strict=True))
-        self._count(passed, self._correct_levels(scene, elapsed))
+        self._count(scene, passed, self._correct_levels(scene, elapsed))
         for siphon in self._lock.siphons:
             self._correct_siphon(scene, siphon, abs(passed[siphon.name]), elapsed)
         for name in self._lock.vessel:
@@ -132,8 +132,8 @@ class Observer:
                 gained[basin] = (corrected - level) * area
         return gained
 
-    def _count(self, passed: Mapping[str, float], gained: Mapping[str, float]) -> None:
-        """A siphon that flows is credited with what its chambers' gauges show."""
+    def _count(self, scene: Scene, passed: Mapping[str, float], gained: Mapping[str, float]) -> None:
+        """A siphon that flows is credited with what its chambers' gauges show. A spill saves nothing."""
         lock = self._lock
         self.used += float(self.model.arrays.vessels["filled"].sum())
         for siphon in lock.siphons:
@@ -145,7 +145,7 @@ class Observer:
                 volume += sum(shown) / len(shown)
             if lock.upper in siphon.ends:
                 self.used += volume if siphon.source == lock.upper else -volume
-            elif lock.lower not in siphon.ends and passed[siphon.name]:
+            elif lock.lower not in siphon.ends and volume and scene.vacuums[siphon.name] > VENTED:
                 self.saved += volume * math.copysign(1.0, passed[siphon.name])
 
     def _correct_siphon(self, scene: Scene, siphon: Siphon, passed: float, elapsed: float) -> None:

@@ -49,12 +49,13 @@ def misfits(scene: Scene, order: Order, *, resuming: bool) -> Iterator[str]:
     if not resuming:
         yield from _nothing_to_do(scene, order)
     yield from gates_not_shut(scene, chambers)
+    advice = f"give `{'hold' if resuming else 'vent'}` first"  # `vent` would give the order up
     for siphon in lock.siphons_at(*chambers):
         if not scene.vented(siphon):
-            yield f"{siphon.name} is not proven vented; give `vent` first"
+            yield f"{siphon.name} is not proven vented; {advice}"
     for siphon in lock.siphons:
         if not scene.shut(siphon.name, "suction"):
-            yield f"{siphon.name}.suction is not proven shut; give `vent` first"
+            yield f"{siphon.name}.suction is not proven shut; {advice}"
     if why := unproven_path(scene):
         yield why
 

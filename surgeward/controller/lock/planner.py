@@ -9,6 +9,7 @@ from surgeward.controller.lock.run import Patience, Run
 from surgeward.controller.lock.scene import CHARGED, Scene
 from surgeward.controller.lock.sequences import Aid, Order, Stage, Table, Task
 from surgeward.controller.lock.siphon_watch import SiphonWatch
+from surgeward.controller.lock.steps import Step
 from surgeward.models.lock.model import LockModel
 from surgeward.models.lock.parts import Lock
 
@@ -17,6 +18,11 @@ _SIGMAS = 1.5
 _CHARGE_NOISE = 0.02
 _LEVEL_ERROR = 0.01
 _WORTH_SHARING = 0.3  # m between the chambers
+_SPILL = 0.015  # m over a crest, which passes 3 L/s for each metre of its width
+
+
+class _SpillError(Exception):
+    """No help with the priming can prevent it."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +64,14 @@ def plan(
     order: Order, model: LockModel, known: Lock, *, resuming: bool = False, patience: Patience = _STRICT
 ) -> Plan:
     """`model` is the plant to rehearse on, in the state to start from."""
-    start = Rehearsal(model.copy(COARSE_STEP), known, gates_shut=True)
+    try:
+        return _choose(order, Rehearsal(model.copy(COARSE_STEP), known, gates_shut=True), resuming, patience)
+    except _SpillError as spill:
+        return Plan(order, objection=str(spill))
+
+
+def _choose(order: Order, start: Rehearsal, resuming: bool, patience: Patience) -> Plan:
+    known = start.scene.lock
     if order.task is not Task.SAVE:
         return _rehearse(order, start, sequences.stages(known, order), patience)
     full, empty = (start.scene.levels[name] for name in order.chambers(known))
@@ -106,11 +119,25 @@ def _try(table: Table, start: Rehearsal, patience: Patience) -> tuple[Table, Reh
     watches = [SiphonWatch(siphons[name]) for name in {step.siphon for step in table} if name]
     while (moves := run.advance(rehearsal.scene)) or run.step:
         rehearsal.follow(moves, run.step)
+        if run.step and run.step.siphon:
+            _forbid_spill(rehearsal.scene, run.step)
         seen = [each.condition.message for watch in watches for each in watch.look(rehearsal.scene)]
         if run.step and (why := run.failure or next(iter(seen), "")):
             return table, rehearsal, f"at the step `{run.step.name}`, {why}"
     rehearsed = tuple(replace(step, rehearsed=took) for step, took in zip(table, run.took, strict=True))
     return rehearsed, rehearsal, ""
+
+
+def _forbid_spill(scene: Scene, step: Step) -> None:
+    """A chamber that falls beneath an idle upper siphon draws a vacuum in it, which lifts the pool."""
+    for siphon in scene.lock.siphons_at(scene.lock.upper):
+        idle = siphon.name != step.siphon and any(end in step.chambers for end in siphon.ends)
+        if idle and scene.depth(siphon) > _SPILL:
+            freeboard = siphon.crest - scene.upstream(siphon)
+            raise _SpillError(
+                f"{siphon.name} may spill while {step.siphon} runs: its crest is {freeboard:.3f} m above "
+                "the pool, and its open flaps cannot keep its vacuum so low"
+            )
 
 
 def _explain(stage: Stage, scene: Scene, why: str) -> str:

@@ -86,21 +86,40 @@ def vented(siphon: Siphon) -> Proof:
     )
 
 
-def at_rest(lock: Lock) -> Proof:
+def _creep(lock: Lock) -> float:
+    return lock.gate_head / SETTLING / 2
+
+
+def _rates_beside(scene: Scene, siphon: Siphon) -> list[float]:
+    closed = (end for end in siphon.ends if end in scene.rates and not any(gates_not_shut(scene, [end])))
+    return [abs(scene.rates[end]) for end in closed]
+
+
+def _open_and_still(scene: Scene, siphon: Siphon) -> bool:
+    still = all(rate < _creep(scene.lock) for rate in _rates_beside(scene, siphon))
+    return still and scene.open(siphon.name, "flap")
+
+
+def _broken(scene: Scene, siphon: Siphon) -> bool:
     """A gauge that has frozen must not prove a running siphon broken, so the levels have a say. Where one of
     the two signs is lost, the other will do."""
-    creep = lock.gate_head / SETTLING / 2
+    vacuum = scene.vacuums[siphon.name]
+    if math.isnan(vacuum):
+        return _open_and_still(scene, siphon)
+    return vacuum < VENTED and not any(rate >= _creep(scene.lock) for rate in _rates_beside(scene, siphon))
 
-    def broken(scene: Scene, siphon: Siphon) -> bool:
-        closed = [end for end in siphon.ends if end in scene.rates and not any(gates_not_shut(scene, [end]))]
-        vacuum, rates = scene.vacuums[siphon.name], [abs(scene.rates[end]) for end in closed]
-        if math.isnan(vacuum):
-            return scene.open(siphon.name, "flap") and all(rate < creep for rate in rates)
-        return vacuum < VENTED and not any(rate >= creep for rate in rates)
 
+def at_rest_but_for_a_gauge(lock: Lock) -> Proof:
+    return Proof(
+        "open flaps and still levels",
+        lambda scene: all(_broken(scene, each) or _open_and_still(scene, each) for each in lock.siphons),
+    )
+
+
+def at_rest(lock: Lock) -> Proof:
     return Proof(
         f"a vacuum below {VENTED:g} m in every siphon, and still levels",
-        lambda scene: all(broken(scene, each) for each in lock.siphons),
+        lambda scene: all(_broken(scene, each) for each in lock.siphons),
         lambda scene: 2 * SETTLING + _venting(lock.siphons)(scene),
         _STEADY,
     )

@@ -23,6 +23,13 @@ class Reader:
         self._level_of = pools | {each.name: f"{each.name}.level" for each in lock.chambers}
         self._vacuum_of = {name: f"{name}.crown_vacuum" for name in lock.siphon}
         self._vacuum_of |= {name: f"{name}.vacuum" for name in lock.vessel}
+        tagged = {*plant.outputs, *plant.instruments}
+        self._air_untagged = [
+            name
+            for name in lock.siphon
+            if not tagged & {f"{name}.air{end}" for end in ("", "_open", "_shut")}
+        ]
+        """Their air valves are taken to move with their flaps."""
         self._levels = (
             plant.reservoirs[lock.lower].level - _LEVEL_REACH,
             plant.reservoirs[lock.upper].level + _LEVEL_REACH,
@@ -36,6 +43,8 @@ class Reader:
         """The valves of which nothing at all is known."""
         self.commands: dict[str, bool] = {}
         """What each output holds, where that is known."""
+        self._last_on: set[str] = set()
+        """The outputs that were on when last read, or have been turned on since."""
         self._distrusted: dict[str, tuple[float, str]] = {}
 
     def fault_among(self, variables: Iterable[str]) -> str:
@@ -58,6 +67,8 @@ class Reader:
             if self.commands.get(output, on) is not on:
                 self._in_flight.setdefault(output, (on, scene.at))
                 scene.positions[output] = None
+            if on:
+                self._last_on.add(output)
 
     def distrust(self, scene: Scene, basins: Iterable[str], why: str) -> None:
         """A chamber's reading stood still while water flowed. It counts as bad until it moves."""
@@ -72,11 +83,16 @@ class Reader:
             name: self._number(inputs, variable, _VACUUMS) for name, variable in self._vacuum_of.items()
         }
         positions = dict(self._positions(inputs))
+        positions |= {f"{name}.air": positions[f"{name}.flap"] for name in self._air_untagged}
         self._in_flight = {
             output: (on, at)
             for output, (on, at) in self._in_flight.items()
             if self.commands.get(output) is not on and now - at < self._latency
         }
+        self._last_on = {name for name in self._last_on if name not in self.commands}
+        self._last_on |= {name for name, on in self.commands.items() if on}
+        energised = self._last_on.copy()
+        self._last_on |= {name for name, (on, _) in self._in_flight.items() if on}
         stop = inputs.read_back(f"{lock.name}.stop")
         return Scene(
             lock,
@@ -87,7 +103,8 @@ class Reader:
             {name: self._charge(inputs, name, levels[lock.lower], vacuums[name]) for name in lock.vessel},
             positions | dict.fromkeys(self._in_flight),
             {basin: spread for basin, (_, spread) in gauged.items()},
-            stopped=bool(inputs.switch(f"{lock.name}.stopped") or (stop and stop.value >= 0.5)),
+            stopped=bool(self._switch(inputs, f"{lock.name}.stopped") or (stop and stop.value >= 0.5)),
+            energised=energised,
         )
 
     def _number(self, inputs: Inputs, variable: str, plausible: tuple[float, float]) -> float:

@@ -12,6 +12,7 @@ from surgeward.controller.lock.steps import Step, WayOut
 
 _VALVE_ALLOWANCE = 2.0  # times its stroke
 _MOVES_IN_TURN = 3  # the longest chain of valves that wait for each other
+_LONGEST_DELAY = 5.0  # s for which the flaps wait for the isolation
 
 
 class Patience(NamedTuple):
@@ -72,6 +73,11 @@ class Run:
         self.waiting = self.failure = ""
         return {}
 
+    @property
+    def _hurries(self) -> bool:
+        """The present step is of a way out, and another waits behind it."""
+        return self.table[self.index].way_out is WayOut.CARRY_ON and self.index + 1 < len(self.table)
+
     def _valve_limit(self, scene: Scene) -> float:
         return _VALVE_ALLOWANCE * scene.lock.valve_time + self._patience.latency
 
@@ -82,12 +88,17 @@ class Run:
         limit = patience.unrehearsed if math.isnan(expected) else modelled
         moves = 1 if step.way_out is WayOut.CARRY_ON else _MOVES_IN_TURN
         self.since, self._proven_since = scene.at, None
-        self.deadline = scene.at + limit + step.proof.dwell + moves * self._valve_limit(scene)
+        allowed = limit + step.proof.dwell + moves * self._valve_limit(scene)
+        self.deadline = scene.at + (min(allowed, _LONGEST_DELAY) if self._hurries else allowed)
 
     def _done(self, step: Step, scene: Scene, *, astray: bool) -> bool:
         """A way out must not hang on a valve: it asks for its proof alone, and only its last step waits."""
         leaving = step.way_out is WayOut.CARRY_ON
-        if leaving and scene.at > self.deadline and self.index + 1 < len(self.table):
+        if (
+            leaving
+            and scene.at > self.deadline
+            and (self._hurries or (step.or_else and step.or_else.holds(scene)))
+        ):
             return True
         if (astray and not leaving) or not step.proof.holds(scene):
             self._proven_since = None

@@ -1,6 +1,7 @@
 """The lock at one moment, as its instruments show it. Proofs and interlocks see nothing else."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, field
 
 from surgeward.models.lock.parts import Lock, Siphon
@@ -30,6 +31,8 @@ class Scene:
     spreads: dict[str, float] = field(default_factory=dict)
     """How far a level's furthest gauge is from their mean."""
     stopped: bool = False
+    energised: Container[str] = ()
+    """The outputs that are on, or may be, whatever their switches say."""
 
     @property
     def upper_crest(self) -> float:

@@ -6,7 +6,7 @@ from enum import StrEnum
 from surgeward.controller.lock import sequences
 from surgeward.controller.lock.interlocks import withdrawals
 from surgeward.controller.lock.run import Patience, Run
-from surgeward.controller.lock.scene import Scene
+from surgeward.controller.lock.scene import VENTED, Scene
 from surgeward.controller.lock.sequences import LOCKAGES, Order, Table, Task
 from surgeward.controller.lock.steps import Step, WayOut
 from surgeward.models.lock.parts import Lock
@@ -30,7 +30,7 @@ TRANSITIONS = {
     (State.RUNNING, "hold, fault or stop"): State.SECURING,
     (State.RUNNING, "control lost"): State.HELD,
     (State.SECURING, "hold, fault or stop"): State.SECURING,
-    (State.SECURING, "proven safe"): State.HELD,
+    (State.SECURING, "at rest"): State.HELD,
     (State.SECURING, "control lost"): State.HELD,
     (State.SECURING, "vented on request"): State.READY,
     (State.HELD, "order"): State.RUNNING,
@@ -49,6 +49,8 @@ class Sequencer:
         """Why it is held, or being secured."""
         self.faulted = False
         """The hold is not one that an operator asked for."""
+        self.unproven: list[str] = []
+        """The siphons that still show a vacuum, although they were vented and the levels came to rest."""
 
     def copy(self) -> "Sequencer":
         """For a forecast, which ends with the order."""
@@ -82,7 +84,7 @@ class Sequencer:
                 sequences.way_out(self.lock, WayOut.VENT if whole else WayOut.ISOLATE), reason, faulted
             )
         elif not faulted:
-            self._secure(sequences.way_out(self.lock, WayOut.VENT), self.reason, self.faulted)
+            self._secure(sequences.way_out(self.lock, WayOut.VENT), self.reason or reason, self.faulted)
 
     def stop(self) -> None:
         self._secure(sequences.emergency_stop(self.lock), "the emergency stop was given", True)
@@ -106,6 +108,7 @@ class Sequencer:
     def advance(self, scene: Scene) -> dict[str, bool]:
         """Returns the outputs that are to move."""
         withdrawn = withdrawals(scene)
+        self.unproven = [name for name in self.unproven if not scene.vacuums[name] < VENTED]
         moves = self.run.advance(scene) if self.run else {}
         if self.run and (step := self.step) and self.state is State.RUNNING:
             refused = (why for name, why in withdrawn.items() if step.outputs.get(name))
@@ -119,8 +122,11 @@ class Sequencer:
     def _finish(self, scene: Scene) -> None:
         assert self.order
         task = self.order.task
+        if self.state is State.SECURING:
+            vented = (name for name in self.lock.siphon if scene.open(name, "flap"))
+            self.unproven = [name for name in vented if scene.vacuums[name] >= VENTED]
         if self.state is State.SECURING and (task is not Task.VENT or self.reason):
-            self._go("proven safe")
+            self._go("at rest")
             return
         self._go("done" if self.state is State.RUNNING else "vented on request")
         self.order = None

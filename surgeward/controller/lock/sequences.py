@@ -187,7 +187,8 @@ def way_out(lock: Lock, which: WayOut) -> Table:
 
 
 def emergency_stop(lock: Lock) -> Table:
-    return (Step("open the flaps", venting(lock), proofs.at_rest(lock), WayOut.CARRY_ON),)
+    proof, lesser = proofs.at_rest(lock), proofs.at_rest_but_for_a_gauge(lock)
+    return (Step("open the flaps", venting(lock), proof, WayOut.CARRY_ON, or_else=lesser),)
 
 
 def service(lock: Lock, task: Task) -> Table:

@@ -16,6 +16,7 @@ _CARRYING_SPEED, _CLEARING_TIME = 3.0, 15.0  # m/s, and the time in which a tigh
 _LEAK_SHORTFALL, _LAW_ERROR = 0.1, 0.05  # m, and a share of the head
 _BREAK_SHORTFALL, _LOST_SEAL = 0.5, 0.3
 _LAGGING, _LAG_TIME = 0.4, 8.0  # of the flow that the vacuum stands for
+_UNBROKEN, _STOP_TIME = 0.5, 30.0  # of full flow, so many seconds after the flaps have opened
 _FLICKER = 1.5  # s
 
 
@@ -23,8 +24,6 @@ _FLICKER = 1.5  # s
 class _Course:
     """What it has done since it was last open to the air."""
 
-    drawn_from: float = math.nan
-    """Its vacuum when its suction valve opened."""
     best_depth: float = -math.inf
     best_legs: float = -math.inf
     was_sealed: bool = False
@@ -36,6 +35,8 @@ class SiphonWatch:
         self._siphon, self._name = siphon, siphon.name
         self._course, self._signs = _Course(), Signs()
         self._was_vented = False
+        self._drawn_from = math.nan
+        """Its vacuum when its suction valve opened."""
 
     def look(self, scene: Scene) -> Iterator[Finding]:
         name, vacuum = self._name, scene.vacuums[self._name]
@@ -51,16 +52,24 @@ class SiphonWatch:
         yield from self._response(scene)
         yield from self._priming(scene, depth, head)
         yield from self._running(scene, depth, head)
+        yield from self._stopping(scene, depth, head)
+
+    def _stopping(self, scene: Scene, depth: float, head: float) -> Iterator[Finding]:
+        siphon, name = self._siphon, self._name
+        sealed = scene.open(name, "flap") and depth >= siphon.height and head > _CLEAR_HEAD
+        unbroken = sealed and scene.flow(siphon) > _UNBROKEN * siphon.full_flow(head)
+        if self._signs.lasts("unbroken", unbroken, _STOP_TIME, scene.at):
+            yield finding(Kind.NOT_SECURED, name, f"{name} runs on, although its flaps show as open")
 
     def _response(self, scene: Scene) -> Iterator[Finding]:
-        name, vacuum, course = self._name, scene.vacuums[self._name], self._course
+        name, vacuum = self._name, scene.vacuums[self._name]
         joined = scene.open(name, "suction")
-        if not joined or math.isnan(course.drawn_from):
-            course.drawn_from = vacuum
+        if not joined or math.isnan(self._drawn_from):
+            self._drawn_from = vacuum
         pulls = (scene.vacuums[each] for each in scene.lock.vessel if scene.open(each, "isolator"))
         unmoved = (
             joined
-            and abs(vacuum - course.drawn_from) < _NO_RESPONSE
+            and abs(vacuum - self._drawn_from) < _NO_RESPONSE
             and max(pulls, default=0) > vacuum + _PULL
         )
         if self._signs.lasts("response", unmoved, _RESPONSE_TIME, scene.at):
@@ -116,7 +125,9 @@ class SiphonWatch:
                 yield finding(Kind.SIPHON_BREAKING, name, f"{short}, and the flow is failing")
             else:
                 yield finding(Kind.AIR_LEAK, name, f"{short}, with its port shut", halts=False)
-        driving = scene.driving_head(siphon)
+        driving = (
+            0.0 if scene.open(name, "flap") else scene.driving_head(siphon)
+        )  # or it is the gauge's fault
         if lasts(
             "lag", driving > _CLEAR_HEAD and flow < _LAGGING * siphon.full_flow(driving), _LAG_TIME, scene.at
         ):

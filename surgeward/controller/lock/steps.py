@@ -43,6 +43,8 @@ class Step:
     """The one that the step works towards."""
     unless: Proof | None = None
     """The step is left out if this holds already."""
+    or_else: Proof | None = None
+    """Once a way out's time is up, this lesser proof will do."""
     rehearsed: float = 0.0
     """How long it took on the weakest plant that the file allows."""
 

@@ -12,6 +12,7 @@ from surgeward.controller.inputs import Inputs
 from surgeward.controller.lock import report
 from surgeward.controller.lock.desk import Desk
 from surgeward.controller.lock.guard import Guard
+from surgeward.controller.lock.interlocks import protective
 from surgeward.controller.lock.observer import Observer
 from surgeward.controller.lock.orders import order_for
 from surgeward.controller.lock.predictor import LockPredictor, period_of
@@ -21,7 +22,7 @@ from surgeward.controller.lock.sequencer import Sequencer, State
 from surgeward.controller.lock.sequences import LOCKAGES, Order
 from surgeward.controller.lock.signs import Finding, first_of
 from surgeward.controller.lock.watches import Watches
-from surgeward.controller.modes import NO_WRITES
+from surgeward.controller.modes import NO_WRITES, Mode
 from surgeward.controller.supervisor import Equipment, Status, Supervisor
 from surgeward.models.lock.parts import Lock
 
@@ -105,8 +106,10 @@ class LockSupervisor:
         if self._mode not in NO_WRITES:
             self._reader.expect(scene, wanted)
         moves = {name: float(on) for name, on in wanted.items()} | self._guard.memo()
+        pressing = self._mode is not Mode.LISTENING or sequencer.state is State.SECURING
         facts |= report.sequence_facts(sequencer, now)
         facts |= {"forecast": report.forecast_facts(predictor.findings, age), "orders": self._orders()}
+        facts |= {"fault": self._desk.hindrance or self._why_not_secured()}
         facts |= {"water_used": round(self._observer.used), "water_saved": round(self._observer.saved)}
         return Status(
             dict(self._observer.estimates(scene)),
@@ -117,6 +120,7 @@ class LockSupervisor:
             predictor.doubt,
             {self.name: Equipment("lock", sequencer.state, sequencer.reason, facts)},
             "; ".join(self._reader.faults.values()),
+            [name for name, on in wanted.items() if pressing and protective(name, on)],
         )
 
     def _trusted(self, outlook: Outlook | None) -> Outlook | None:
@@ -147,15 +151,23 @@ class LockSupervisor:
         yield from (Condition(Kind.BAD_DATA, name, why) for name, why in self._reader.implausible.items())
         if sequencer.faulted:
             yield Condition(Kind.LOCK_HELD, self.name, sequencer.reason)
-        if sequencer.state is State.SECURING and sequencer.run and sequencer.run.failure:
-            yield Condition(
-                Kind.NOT_SECURED, self.name, f"{self.name} is not proven safe: {sequencer.run.failure}"
-            )
+        if why := self._why_not_secured():
+            yield Condition(Kind.NOT_SECURED, self.name, f"{self.name} is not proven safe: {why}")
         if predictor.stall:
             yield Condition(Kind.STALL_FORECAST, self.name, f"the forecast is that {predictor.stall}")
         if not predictor.outlook and not self._blind:
             message = f"no good forecast of {self.name}: {predictor.doubt}"
             yield Condition(Kind.NO_FORECAST, self.name, message)
+
+    def _why_not_secured(self) -> str:
+        sequencer = self._sequencer
+        if sequencer.state is State.SECURING and sequencer.run and sequencer.run.failure:
+            return sequencer.run.failure
+        unproven = " and ".join(sequencer.unproven)
+        return (
+            unproven
+            and f"the levels came to rest with the flaps open, but a vacuum still shows in {unproven}"
+        )
 
     def forecast_job(self, now: float) -> Callable[[], Outlook] | None:
         if self._blind:

@@ -111,18 +111,20 @@ class SimulatedLock:
         for gate in lock.gates:
             yield Upset("set", gate, 1, f"Open {gate}")
             yield Upset("set", gate, 0, f"Shut {gate}")
-        yield Upset("set", f"{lock.name}.stopped", 0, "Reset the emergency stop")
+        yield Upset("set", f"{lock.name}.stopped", 0, f"Reset the emergency stop of {lock.name}")
         yield Upset("stick", f"{siphon}.suction", 0, f"Jam the suction valve of {siphon}")
         yield Upset("leak", siphon, 0.05, f"Make a 50 mm hole in {siphon}")
         yield Upset("leak", lock.vessels[0].name, 0.01, f"Make a 10 mm hole in {lock.vessels[0].name}")
         yield Upset("cross", siphon, 0, f"Cross the air line of {siphon} with the next")
-        yield Upset("repair", lock.name, 0, "Repair everything")
+        yield Upset("repair", lock.name, 0, f"Repair all of {lock.name}")
 
     def upset(self, action: str, target: str, value: float) -> bool:
         lock, model = self.lock, self.model
         valves, spaces = model.arrays.valves, model.arrays.spaces
         if action == "stick" and target in (*lock.valves, lock.pump):
             valves["rate"][model.valve[target]] = 0.0
+        elif action == "repair" and target in (*lock.valves, lock.pump):
+            valves["rate"][model.valve[target]] = self._sound.arrays.valves["rate"][model.valve[target]]
         elif action == "leak" and target in model.space:
             if not 0 <= value <= 1:
                 raise InputError("a leak in a lock takes the diameter of the hole, from 0 to 1 m")

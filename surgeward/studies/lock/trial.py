@@ -7,6 +7,7 @@ from surgeward.config.plant import Plant
 from surgeward.config.schedule import Schedule, parse_schedule, value_at
 from surgeward.config.settings import Study
 from surgeward.controller.lock import sequences
+from surgeward.controller.lock.interlocks import unproven_path
 from surgeward.controller.lock.orders import misfits, order_for
 from surgeward.controller.lock.planner import Plan, plan, weakened
 from surgeward.controller.lock.rehearsal import Rehearsal
@@ -61,7 +62,10 @@ class Trial:
 
     def scan(self, until: float, row_time: float = _SHORTEST_SCAN) -> None:
         """One scan of the sequence, with a row of the traces at least every `row_time`."""
-        rehearsal, moves = self.rehearsal, self.sequencer.advance(self.rehearsal.scene)
+        rehearsal, step = self.rehearsal, self.sequencer.step
+        if self._pools and step and step.chambers and (why := unproven_path(rehearsal.scene)):
+            self.sequencer.hold(why)
+        moves = self.sequencer.advance(rehearsal.scene)
         seconds = min(max(self._plant.scan, _SHORTEST_SCAN), until - rehearsal.at)
         rows = max(math.ceil(seconds / row_time - 1e-9), 1)
         for row in range(rows):

@@ -25,7 +25,8 @@ export class Bar {
     const { label, abnormal } = STATES[facts.state];
     setText(parts.state, label);
     parts.state.classList.toggle("abnormal", Boolean(abnormal));
-    setText(parts.summary, summary(facts));
+    parts.state.hidden = facts.state === "ready" && Boolean(facts.stopped || facts.fault);
+    setText(parts.summary, (parts.summary.title = summary(facts)));
     parts.stopped.hidden = !facts.stopped;
     if (this.stopped && !facts.stopped && this.commander.answer?.state === "confirmed") this.commander.forget();
     this.stopped = facts.stopped;
@@ -38,12 +39,16 @@ export class Bar {
   }
 }
 
-function summary({ state, order, step, forecast, siphons }) {
-  const blind = Object.values(siphons).some((each) => each.state === "unknown");
-  if (state === "ready") return blind ? "◆ A level or a vacuum is not known" : "";
+function summary({ state, order, step, forecast, siphons, fault }) {
+  const among = (test) => Object.keys(siphons).filter((name) => test(siphons[name].state));
+  const trouble = fault && `◆ ${fault}`;
+  if (state === "ready") {
+    return trouble || (among((each) => each === "unknown").length ? "◆ A level or a vacuum is not known" : "");
+  }
   const what = order && order !== "hold" ? capitalised(order) : "";
   const interrupted = what && state !== "running" && order !== "vent";
   const toGo = state === "running" && forecast?.done_in != null && `${duration(forecast.done_in)} to go`;
+  const unvented = state === "held" ? among((each) => each !== "vented" && each !== "unknown") : [];
   const phrases = [interrupted ? `${what} is interrupted` : what, step && `step: ${step.name}`, toGo];
-  return phrases.filter(Boolean).join(" · ");
+  return [...phrases, unvented.length && `not vented: ${unvented.join(", ")}`, trouble].filter(Boolean).join(" · ");
 }
