@@ -26,6 +26,7 @@ class _Course:
 
     best_depth: float = -math.inf
     best_legs: float = -math.inf
+    least_shortfall: float = math.inf
     was_sealed: bool = False
     was_full: bool = False
 
@@ -114,7 +115,9 @@ class SiphonWatch:
             "break", lost or (course.was_full and shortfall > _BREAK_SHORTFALL), _FLICKER, scene.at
         )
         swift = alone and flow > _CARRYING_SPEED * siphon.area
-        uncleared = lasts("uncleared", swift and shortfall > allowed, _CLEARING_TIME, scene.at)
+        if clearing := not swift or shortfall < course.least_shortfall - _LEAK_SHORTFALL:
+            course.least_shortfall = shortfall
+        uncleared = lasts("uncleared", not clearing and shortfall > allowed, _CLEARING_TIME, scene.at)
         if (
             lasts("leak", course.was_full and shortfall > allowed, _FLICKER, scene.at)
             or uncleared
