@@ -146,3 +146,45 @@ def test_stuck_valve_is_repaired_by_its_name_on_the_control_port(loop):
     answer(loop.simulation, Request(action="repair", target="north_lower.flap"))
     loop.run(3)
     assert loop.model.position("north_lower.flap") == 1
+
+
+def test_levels_that_stand_still_beside_an_open_gate_prove_nothing(loop):
+    loop.model.arrays.spaces["flap_area"][loop.model.space["north_lower"]] = 0.0
+    loop.simulation.upset("stick", "north_lower.air")
+    loop.model.command("north.upper_gate", 1, at_once=True)
+    loop.simulation.set_locally("north.upper_gate", 1)
+    loop.run(240)
+    assert loop.model.of_siphon("north_lower", "flow") > 10
+    assert loop.lock.state == "securing"
+    assert {"lock.open_path", "lock.not_secured"} <= active(loop)
+
+
+def test_blind_service_that_never_had_control_writes_nothing(loop):
+    loop.unreadable.add("heartbeat")
+    loop.cut.add("gauges")
+    loop.restart()
+    loop.writes.clear()
+    loop.run(10)
+    assert (loop.result.mode, loop.writes) == ("blind", [])
+
+
+def test_stop_is_noticed_by_its_output_when_its_switch_has_never_been_read():
+    loop = Keeper()
+    loop.simulation.fail("stopped", Fault.DEAD)
+    loop.restart()
+    loop.run(5)
+    loop.simulation.trip()
+    loop.until(lambda: loop.lock.state == "held", within=30)
+    assert "emergency stop" in loop.lock.reason
+
+
+def test_vent_over_a_lost_link_says_that_it_goes_on_and_does(loop):
+    loop.cut.add("plc")
+    assert "keeps trying, but use the hard-wired stop" in loop.command("lock.vent").reason
+    loop.run(20)
+    loop.cut.clear()
+    loop.until(lambda: loop.lock.state == "ready", within=90)
+
+
+def test_chamber_that_has_overshot_the_crest_must_spill_back_first():
+    assert "wait until it has spilled back" in Keeper(north=32.38).refusal("north.empty")

@@ -45,6 +45,8 @@ class _Open:
     since: float
     writes: dict[str, Write] = field(default_factory=dict)
     """What was sent for it, by variable."""
+    sequel: str = "it will not be sent again"
+    """What follows if it is not read back."""
     said: tuple[Progress, str] | None = None
 
 
@@ -159,6 +161,8 @@ class Gate:
                 entry.writes[variable] = self._send(self._write(variable, value))
             if verdict.writes:  # its supervisor goes on to drive these, and must not send them twice
                 self._driven |= entry.writes
+                if verdict.protective:
+                    entry.sequel = f"Surgeward keeps trying, but {HARD_WIRED}"
             self._say(entry, Progress.SENT)
         elif self._now - entry.since > _CHECK_TIME + self._authority.watchdog + 4 * self._plant.scan:
             self._say(entry, Progress.EXPIRED, f"not sent: still {verdict.reason}")
@@ -192,13 +196,11 @@ class Gate:
         if not unread:
             self._say(entry, Progress.CONFIRMED)
         elif failure := next((failed[write] for write in unread if write in failed), None):
-            self._say(entry, Progress.FAILED, f"{failure}; it will not be sent again")
+            self._say(entry, Progress.FAILED, f"{failure}; {entry.sequel}")
         elif self._now - (write := unread[0]).at > _READ_BACK_TIME + self._inputs.stale_after(write.tag):
             value = self._inputs.readings[write.tag].value
             found = self._inputs.fault(write.tag) if value is None else f"{write.tag} reads {value:g}"
-            self._say(
-                entry, Progress.EXPIRED, f"wrote {write.value:g}, but {found}; it will not be sent again"
-            )
+            self._say(entry, Progress.EXPIRED, f"wrote {write.value:g}, but {found}; {entry.sequel}")
 
     def _insist(self, variable: str, value: float) -> None:
         """Repeat until it reads back. Only the first write is worth a record."""

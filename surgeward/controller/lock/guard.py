@@ -31,6 +31,8 @@ class Guard:
         self._owns_register = False
         self._stopped: bool | None = None
         """None until it has been read. A stop that was latched before then is the PLC's business."""
+        self.in_charge = False
+        """It has control, or had it until it went blind. Otherwise the valves may be someone else's."""
         self._signs, self._path = Signs(), ""
         self._watched_run: object = None
         self._variables: list[str] = []
@@ -40,6 +42,7 @@ class Guard:
     def protect(self, inputs: Inputs, scene: Scene, findings: Sequence[Finding], stall: str) -> None:
         """`stall` is why the forecast does not finish the order, if it does not."""
         sequencer = self._sequencer
+        self.in_charge = inputs.mode is Mode.CONTROLLING or (self.in_charge and inputs.mode is Mode.BLIND)
         self._find_interrupted(inputs)
         path = unproven_path(scene)
         self._path = path if self._signs.lasts("path", bool(path), _WAVE, scene.at) else ""
@@ -48,7 +51,7 @@ class Guard:
                 sequencer.let_go(_TAKEN_OVER.get(inputs.mode, WHY_NOT[inputs.mode]))
         elif scene.stopped and self._stopped is False:
             sequencer.stop()
-        elif sequencer.state is not State.SECURING and inputs.mode is not Mode.LISTENING:
+        elif sequencer.state is not State.SECURING and self.in_charge:
             running = sequencer.state is State.RUNNING
             if (
                 why := self._danger(inputs, scene, findings, stall)
@@ -58,6 +61,8 @@ class Guard:
                 sequencer.hold(why)
         if scene.stopped or f"{self._lock.name}.stopped" not in self._reader.faults:
             self._stopped = scene.stopped
+        elif self._stopped is None and inputs.read_back(f"{self._lock.name}.stop"):
+            self._stopped = False
 
     def stop(self, scene: Scene) -> None:
         """The flaps are driven open from here too, in case the PLC does not act on the stop."""

@@ -8,6 +8,7 @@ from surgeward.controller.lock.sequences import LOCKAGES, Order, Task
 from surgeward.models.lock.parts import SIDES, Lock
 
 _NEARLY = 0.3  # m from a pool, within which a chamber counts as full or empty for water saving
+_SPILLING = 0.02  # m
 
 
 def order_for(target: str, scene: Scene) -> Order:
@@ -44,6 +45,9 @@ def misfits(scene: Scene, order: Order, *, resuming: bool) -> Iterator[str]:
     chambers = order.chambers(lock)
     if levels[lock.upper] > scene.upper_crest:
         yield f"{lock.upper} is at {levels[lock.upper]:.2f} m, over the crest, so no siphon can be shut"
+    for name in chambers:
+        if levels[name] > scene.upper_crest + _SPILLING:
+            yield f"{name} is at {levels[name]:.2f} m, over the crest; wait until it has spilled back"
     if levels[lock.upper] < levels[lock.lower] + lock.gate_head:
         yield f"{lock.upper} does not stand above {lock.lower}"
     if not resuming:

@@ -110,9 +110,17 @@ def _broken(scene: Scene, siphon: Siphon) -> bool:
 
 
 def at_rest_but_for_a_gauge(lock: Lock) -> Proof:
+    """To overrule a gauge, the levels must show that no water runs. Beside an open gate they cannot."""
+
+    def overruled(scene: Scene, siphon: Siphon) -> bool:
+        chambers = [end for end in siphon.ends if end in scene.rates]
+        telling = not any(gates_not_shut(scene, chambers))
+        dry = scene.depth(siphon) < 0 or scene.level_with(*siphon.ends)
+        return _open_and_still(scene, siphon) and (telling or dry)
+
     return Proof(
         "open flaps and still levels",
-        lambda scene: all(_broken(scene, each) or _open_and_still(scene, each) for each in lock.siphons),
+        lambda scene: all(_broken(scene, each) or overruled(scene, each) for each in lock.siphons),
     )
 
 

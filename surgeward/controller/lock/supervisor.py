@@ -22,7 +22,7 @@ from surgeward.controller.lock.sequencer import Sequencer, State
 from surgeward.controller.lock.sequences import LOCKAGES, Order
 from surgeward.controller.lock.signs import Finding, first_of
 from surgeward.controller.lock.watches import Watches
-from surgeward.controller.modes import NO_WRITES, Mode
+from surgeward.controller.modes import NO_WRITES
 from surgeward.controller.supervisor import Equipment, Status, Supervisor
 from surgeward.models.lock.parts import Lock
 
@@ -106,7 +106,7 @@ class LockSupervisor:
         if self._mode not in NO_WRITES:
             self._reader.expect(scene, wanted)
         moves = {name: float(on) for name, on in wanted.items()} | self._guard.memo()
-        pressing = self._mode is not Mode.LISTENING or sequencer.state is State.SECURING
+        pressing = self._guard.in_charge or sequencer.state is State.SECURING
         facts |= report.sequence_facts(sequencer, now)
         facts |= {"forecast": report.forecast_facts(predictor.findings, age), "orders": self._orders()}
         facts |= {"fault": self._desk.hindrance or self._why_not_secured()}
