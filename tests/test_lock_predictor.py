@@ -7,7 +7,7 @@ from surgeward.config.loader import parse
 from surgeward.controller.forecast import HOLD, TRIP, Pace
 from surgeward.simulator.instruments import Fault
 from tests.support import locks
-from tests.support.lockages import Keeper, forecast_lockage
+from tests.support.lockages import Keeper, forecast_lockage, machnow
 from tests.support.tables import toml
 from tests.support.timeline import active, ever_raised
 
@@ -66,7 +66,7 @@ def test_while_priming_it_forecasts_full_flow_isolation_and_the_charge():
     assert forecast["charge"] == approx(loop.model.charges[0], abs=0.07)
 
 
-@pytest.mark.parametrize("seed", [3, 15])
+@pytest.mark.parametrize("seed", [3, 4, 15])
 def test_from_full_flow_on_equal_levels_are_forecast_within_a_twentieth_of_the_lockage(seed):
     assert max(forecast_lockage(seed).forecast_errors) < 0.05
 
@@ -97,8 +97,15 @@ def test_discharge_coefficient_of_a_fouled_culvert_is_learned_in_one_lockage():
     assert estimates["north_upper.discharge_coefficient"].value == 0.994
 
 
-def test_it_forecasts_and_counts_a_lockage_that_it_only_watches():
-    loop = Keeper(pace=OFTEN, control=False)
+def without_tags_for_air_valves():
+    tables = locks.twin()
+    tags = {name: tag for name, tag in locks.tags_for(tables).items() if "_air" not in name}
+    return parse(toml(**tables, tags=tags))
+
+
+@pytest.mark.parametrize("plant", [machnow, without_tags_for_air_valves])
+def test_it_forecasts_and_counts_a_lockage_that_it_only_watches(plant):
+    loop = Keeper(plant(), pace=OFTEN, control=False)
     prime_at_the_panel(loop, "north_lower")
     loop.run(90)
     promise = loop.now + loop.lock.facts["forecast"]["equal_in"]
@@ -220,18 +227,6 @@ def test_flood_that_spills_over_the_link_saves_no_water():
     loop.run(240)
     assert loop.model.of_siphon("link", "flow") > 0.05
     assert loop.lock.facts["water_saved"] == 0
-
-
-def test_watching_needs_no_tag_for_an_air_valve():
-    tables = locks.twin()
-    tags = {name: tag for name, tag in locks.tags_for(tables).items() if "_air" not in name}
-    loop = Keeper(parse(toml(**tables, tags=tags)), pace=OFTEN, control=False)
-    prime_at_the_panel(loop, "north_lower")
-    loop.run(90)
-    promise = loop.now + loop.lock.facts["forecast"]["equal_in"]
-    loop.until(lambda: loop.model.level("north") < 29.61)
-    assert promise == approx(loop.now, abs=8)
-    assert not ever_raised(loop)
 
 
 def test_bad_gauge_takes_its_variables_out_of_the_forecast_and_says_why():

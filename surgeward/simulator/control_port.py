@@ -38,6 +38,7 @@ class Request(BaseModel):
 
 def answer(simulation: Simulation, request: Request) -> dict[str, Any]:
     """Carry out a request, and describe the simulator as it then is."""
+    component = (request.target or "").partition(".")[0]
     match request.action:
         case "trip":
             simulation.trip(request.target)
@@ -47,9 +48,7 @@ def answer(simulation: Simulation, request: Request) -> dict[str, Any]:
             simulation.set_locally(request.target or "", request.value)
         case "reject" | "stick" | "delay" | "leak" | "cross":
             simulation.upset(request.action, request.target or "", request.value)
-        case "repair" if (request.target or "").partition(".")[
-            0
-        ] in simulation.components and request.target not in simulation.instruments:
+        case "repair" if component in simulation.components and request.target not in simulation.instruments:
             simulation.upset(request.action, request.target or "")
         case "fail" | "freeze" | "repair":
             fault = {"fail": Fault.DEAD, "freeze": Fault.FROZEN, "repair": Fault.NONE}[request.action]

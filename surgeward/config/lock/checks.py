@@ -122,18 +122,26 @@ def safe_outputs(lock: parts.Lock) -> dict[str, float]:
     return safe | ({lock.pump: 0.0} if lock.pump_flow else {})
 
 
+def gauges(lock: parts.Lock) -> list[str]:
+    """What must be measured for a forecast, as for control."""
+    return [
+        *(f"{each.name}.level" for each in lock.chambers),
+        *(f"{name}.crown_vacuum" for name in lock.siphon),
+        *(f"{name}.vacuum" for name in lock.vessel),
+    ]
+
+
+def is_tagged(site: LockTables, variable: str) -> bool:
+    """A valve's end switches count too."""
+    names = (variable, f"{variable}_open", f"{variable}_shut")
+    return any(name in site.instruments or name in site.outputs for name in names)
+
+
 def control_problems(site: LockTables) -> Iterator[Problem]:
     for name, lock in site.lock_parts.items():
         safe = safe_outputs(lock)
         driven = dict.fromkeys([*lock.valves, *safe, f"{name}.sequence", f"{name}.stop"])
-        measured = [
-            f"{lock.upper}.head",
-            f"{lock.lower}.head",
-            *(f"{each.name}.level" for each in lock.chambers),
-        ]
-        measured += [f"{each}.crown_vacuum" for each in lock.siphon] + [
-            f"{each}.vacuum" for each in lock.vessel
-        ]
+        measured = [f"{lock.upper}.head", f"{lock.lower}.head", *gauges(lock)]
         measured += [
             f"{each.name}.{'charge' if each.floats else 'level'}"
             for each in lock.vessels

@@ -33,7 +33,7 @@ class Guard:
         """None until it has been read. A stop that was latched before then is the PLC's business."""
         self.in_charge = False
         """It has control, or had it until it went blind. Otherwise the valves may be someone else's."""
-        self._signs, self._path = Signs(), ""
+        self._signs = Signs()
         self._watched_run: object = None
         self._variables: list[str] = []
         self._tags: list[str] = []
@@ -45,7 +45,7 @@ class Guard:
         self.in_charge = inputs.mode is Mode.CONTROLLING or (self.in_charge and inputs.mode is Mode.BLIND)
         self._find_interrupted(inputs)
         path = unproven_path(scene)
-        self._path = path if self._signs.lasts("path", bool(path), _WAVE, scene.at) else ""
+        path = path if self._signs.lasts("path", bool(path), _WAVE, scene.at) else ""
         if inputs.mode in NO_WRITES:
             if sequencer.step:
                 sequencer.let_go(_TAKEN_OVER.get(inputs.mode, WHY_NOT[inputs.mode]))
@@ -54,9 +54,9 @@ class Guard:
         elif sequencer.state is not State.SECURING and self.in_charge:
             running = sequencer.state is State.RUNNING
             if (
-                why := self._danger(inputs, scene, findings, stall)
+                why := self._danger(inputs, findings, stall, path)
                 if running
-                else self._by_hand(scene, findings)
+                else self._by_hand(findings, path)
             ):
                 sequencer.hold(why)
         if scene.stopped or f"{self._lock.name}.stopped" not in self._reader.faults:
@@ -88,7 +88,7 @@ class Guard:
                 known = (order for order, number in self._codes.items() if number == code.value)
                 self._sequencer.adopt(next(known, Order(Task.HOLD)))
 
-    def _danger(self, inputs: Inputs, scene: Scene, findings: Sequence[Finding], stall: str) -> str:
+    def _danger(self, inputs: Inputs, findings: Sequence[Finding], stall: str, path: str) -> str:
         step, order = self._sequencer.step, self._sequencer.order
         if not (step and order):
             return ""
@@ -100,13 +100,13 @@ class Guard:
             return first_of(findings, Kind.AIR_LEAK)
         if stall and step.siphon and step.name in _BEFORE_THE_WATER_MOVES:
             return f"the forecast is that {stall}"
-        return self._path if step.chambers else ""
+        return path if step.chambers else ""
 
-    def _by_hand(self, scene: Scene, findings: Sequence[Finding]) -> str:
+    def _by_hand(self, findings: Sequence[Finding], path: str) -> str:
         """Nothing is done to a lock at rest, but a siphon shut by hand must not join the pools."""
         if all(self._reader.commands.get(f"{name}.flap", True) for name in self._lock.siphon):
             return ""
-        return first_of(findings, Kind.OPEN_PATH) or self._path
+        return first_of(findings, Kind.OPEN_PATH) or path
 
     def _lost_instrument(self, inputs: Inputs, order: Order) -> str:
         """Even one of two gauges: going on with the other is for an operator to decide, by resuming."""

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 
+from surgeward.config.lock.checks import is_tagged
 from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.lock.scene import Scene
@@ -23,12 +24,7 @@ class Reader:
         self._level_of = pools | {each.name: f"{each.name}.level" for each in lock.chambers}
         self._vacuum_of = {name: f"{name}.crown_vacuum" for name in lock.siphon}
         self._vacuum_of |= {name: f"{name}.vacuum" for name in lock.vessel}
-        tagged = {*plant.outputs, *plant.instruments}
-        self._air_untagged = [
-            name
-            for name in lock.siphon
-            if not tagged & {f"{name}.air{end}" for end in ("", "_open", "_shut")}
-        ]
+        self._air_untagged = [name for name in lock.siphon if not is_tagged(plant, f"{name}.air")]
         """Their air valves are taken to move with their flaps."""
         self._levels = (
             plant.reservoirs[lock.lower].level - _LEVEL_REACH,
@@ -84,15 +80,15 @@ class Reader:
         }
         positions = dict(self._positions(inputs))
         positions |= {f"{name}.air": positions[f"{name}.flap"] for name in self._air_untagged}
+        turned_on = (name for name, (on, _) in self._in_flight.items() if on)
+        self._last_on = {
+            name for name in (*self._last_on, *turned_on, *self.commands) if self.commands.get(name, True)
+        }
         self._in_flight = {
             output: (on, at)
             for output, (on, at) in self._in_flight.items()
             if self.commands.get(output) is not on and now - at < self._latency
         }
-        self._last_on = {name for name in self._last_on if name not in self.commands}
-        self._last_on |= {name for name, on in self.commands.items() if on}
-        energised = self._last_on.copy()
-        self._last_on |= {name for name, (on, _) in self._in_flight.items() if on}
         stop = inputs.read_back(f"{lock.name}.stop")
         return Scene(
             lock,
@@ -104,7 +100,7 @@ class Reader:
             positions | dict.fromkeys(self._in_flight),
             {basin: spread for basin, (_, spread) in gauged.items()},
             stopped=bool(self._switch(inputs, f"{lock.name}.stopped") or (stop and stop.value >= 0.5)),
-            energised=energised,
+            energised=self._last_on.copy(),
         )
 
     def _number(self, inputs: Inputs, variable: str, plausible: tuple[float, float]) -> float:

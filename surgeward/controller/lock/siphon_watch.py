@@ -128,9 +128,8 @@ class SiphonWatch:
                 yield finding(Kind.SIPHON_BREAKING, name, f"{short}, and the flow is failing")
             else:
                 yield finding(Kind.AIR_LEAK, name, f"{short}, with its port shut", halts=False)
-        driving = (
-            0.0 if scene.open(name, "flap") else scene.driving_head(siphon)
-        )  # or it is the gauge's fault
+        # With the flaps open, a vacuum without flow speaks against the crown's gauge, not the levels.
+        driving = 0.0 if scene.open(name, "flap") else scene.driving_head(siphon)
         if lasts(
             "lag", driving > _CLEAR_HEAD and flow < _LAGGING * siphon.full_flow(driving), _LAG_TIME, scene.at
         ):

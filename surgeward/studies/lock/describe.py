@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from surgeward.config.lock.checks import gauges, is_tagged
 from surgeward.config.plant import Plant
 from surgeward.config.settings import Study
 from surgeward.controller.lock.forecaster import work_through
@@ -22,22 +23,20 @@ def describe(plant: Plant) -> Iterator[str]:
         upper, lower = (plant.reservoirs[pool].level for pool in (lock.upper, lock.lower))
         yield f"Lock {name}, at a head of {upper - lower:.2f} m"
         yield from (f"  {line}" for line in _figures(plant, lock, upper, lower))
-        yield from (f"  {line}" for line in _missing_tags(plant, lock) if plant.tags)
+        if plant.tags:
+            yield from (f"  {line}" for line in _missing_tags(plant, lock))
     for name, study in plant.studies.items():
         if concerns(plant, study) and (why := _obstacle(plant, study)):
             yield f"warning: studies.{name} cannot run: {why}"
 
 
 def _missing_tags(plant: Plant, lock: Lock) -> Iterator[str]:
-    tagged = {*plant.instruments, *plant.outputs}
-    needed = [f"{each.name}.level" for each in lock.chambers]
-    needed += [f"{name}.crown_vacuum" for name in lock.siphon] + [f"{name}.vacuum" for name in lock.vessel]
-    needed += [f"{each.name}.charge" for each in lock.vessels if each.floats]
+    needed = gauges(lock) + [f"{each.name}.charge" for each in lock.vessels if each.floats]
     needed += [name for name in lock.valves if name.endswith((".suction", ".flap", ".isolator"))]
-    if missing := [name for name in needed if tagged.isdisjoint((name, f"{name}_open", f"{name}_shut"))]:
+    if missing := [name for name in needed if not is_tagged(plant, name)]:
         yield f"a forecast still needs a tag for: {', '.join(missing)}"
     for pool in (lock.upper, lock.lower):
-        if f"{pool}.head" not in tagged:
+        if not is_tagged(plant, f"{pool}.head"):
             yield f"no tag measures {pool}.head, so it is taken to stay at {plant.reservoirs[pool].level:g} m"
 
 

@@ -26,7 +26,8 @@ export class Bar {
     setText(parts.state, label);
     parts.state.classList.toggle("abnormal", Boolean(abnormal));
     parts.state.hidden = facts.state === "ready" && Boolean(facts.stopped || facts.fault);
-    setText(parts.summary, (parts.summary.title = summary(facts)));
+    parts.summary.title = summary(facts);
+    setText(parts.summary, parts.summary.title);
     parts.stopped.hidden = !facts.stopped;
     if (this.stopped && !facts.stopped && this.commander.answer?.state === "confirmed") this.commander.forget();
     this.stopped = facts.stopped;
