@@ -1,9 +1,12 @@
 """What crosses between the field and the scan. All times are monotonic seconds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 
 class Quality(StrEnum):
@@ -29,6 +32,22 @@ class Reading(NamedTuple):
         return {"value": self.value, "unit": unit, "quality": self.quality, **because}
 
 
+class Burst(NamedTuple):
+    """Consecutive samples of a waveform tag, in its own unit. A bad sample is NaN."""
+
+    first: int
+    """The number of its first sample. Tags that share a counter share these numbers, and they never wrap."""
+    values: NDArray[np.float64]
+    at: float
+    """When its last sample was taken, as nearly as polling can tell."""
+    gap: str = ""
+    """Why it does not follow on from the tag's last burst, if it does not."""
+
+    @property
+    def end(self) -> int:
+        return self.first + len(self.values)
+
+
 @dataclass(frozen=True, slots=True)
 class Image:
     """The field as one scan sees it: each tag's latest reading, and why each dead device is dead."""
@@ -37,6 +56,8 @@ class Image:
     dead_links: Mapping[str, str] = field(default_factory=dict)
     poll_times: Mapping[str, float] = field(default_factory=dict)
     """How long each device takes to read, which may be longer than a scan."""
+    bursts: Mapping[str, Sequence[Burst]] = field(default_factory=dict)
+    """By waveform tag, what has come since the last scan. Tags that share a counter come together."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from pydantic import BeforeValidator, Field, StrictBool, StrictInt, field_validator, model_validator
 
 from surgeward.config.table import Table
-from surgeward.config.units import Duration, Linear, Number
+from surgeward.config.units import Duration, Frequency, Linear, Number
 
 DataType = Literal["bool", "int16", "uint16", "int32", "uint32", "int64", "uint64", "float32", "float64"]
 Order = Literal["ABCD", "CDAB", "BADC", "DCBA"]
@@ -97,6 +97,16 @@ def _node(text: object) -> Node:
     return Node(match["uri"] or int(match["index"] or 0), match["id"])
 
 
+class Waveform(Table):
+    """A buffer that the device fills at a steady rate, counting the samples in another tag."""
+
+    rate: Frequency = Field(ge=1, le=5000)
+    samples: StrictInt = Field(ge=8, le=16_384)
+    counter: str
+    range: tuple[Number, Number] | None = None
+    """The transmitter's, in the tag's unit. A sample at either end is clipped."""
+
+
 class Tag(Table):
     device: str
     address: Annotated[Address, BeforeValidator(_address)] | None = None
@@ -109,6 +119,7 @@ class Tag(Table):
     absolute: StrictBool = False
     invalid: tuple[StrictInt | float, ...] = ()
     noise: Number | None = Field(None, gt=0)
+    waveform: Waveform | None = None
     measures: str | None = None
     drives: str | None = None
     fallback: Literal["hold"] | float | None = None

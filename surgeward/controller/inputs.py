@@ -1,12 +1,12 @@
 """One scan's view of the field: readings with staleness applied, and as variables in SI."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from surgeward.config.plant import Plant
 from surgeward.controller.modes import Mode
-from surgeward.signals import Image, Quality, Reading
+from surgeward.signals import Burst, Image, Quality, Reading
 
 _STALE_POLLS = 3
 
@@ -25,6 +25,7 @@ class Inputs:
         self._stale_after: Mapping[str, float] = {}
         self.to_variable = {name: plant.to_variable(tag) for name, tag in plant.tags.items() if tag.variable}
         self.readings: Mapping[str, Reading] = {}
+        self.bursts: Mapping[str, Sequence[Burst]] = {}
         self.mode = Mode.WATCHING
 
     def take(self, image: Image, now: float) -> None:
@@ -40,7 +41,7 @@ class Inputs:
                 reason = f"no reading for {stale_after:.3g} s; last value {reading.value:g}"
                 reading = Reading.bad(reading.at + stale_after, reason)
             readings[name] = reading
-        self.readings = readings
+        self.readings, self.bursts = readings, image.bursts
 
     def stale_after(self, tag: str) -> float:
         return self._stale_after[self._plant.tags[tag].device]

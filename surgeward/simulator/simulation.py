@@ -12,6 +12,7 @@ from surgeward.config.table import nearest
 from surgeward.config.units import Linear
 from surgeward.config.variables import HEARTBEAT, REMOTE
 from surgeward.errors import InputError
+from surgeward.signals import Burst
 from surgeward.simulator.instruments import Fault, Instrument
 from surgeward.simulator.physics import Physics
 
@@ -25,6 +26,9 @@ class StandIn(Protocol):
     def step(self, elapsed: float) -> None: ...
 
     def read(self) -> Mapping[str, float]: ...
+
+    def take_bursts(self) -> Mapping[str, Burst]:
+        """The samples of each waveform tag since the last call. Their numbers are also their counter's value."""
 
     def write(self, tag: str, value: float) -> None: ...
 
@@ -98,6 +102,9 @@ class Simulation:
         for variable, name in self._plant.outputs.items():
             readings[name] = self._to_variable[name].inverse(self.outputs[variable])
         return readings
+
+    def take_bursts(self) -> dict[str, Burst]:
+        return {}
 
     def write(self, tag: str, value: float) -> None:
         variable = self._plant.tags[tag].drives
