@@ -33,6 +33,8 @@ def run(args: Namespace) -> int:
         print_notes(args.play, stand_in.notes)
     else:
         stand_in = Simulation(plant)
+        for upset in plant.simulator.demo if args.for_demo else ():
+            stand_in.upset(upset.action, upset.target, upset.value)
         stand_in.step(0.0)  # compiles the kernels before any client is kept waiting
     return run_until_stopped(_serve(plant, stand_in, args))
 

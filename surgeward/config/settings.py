@@ -20,6 +20,12 @@ class Predictor(Table):
     friction_error: Number = Field(0.15, gt=0, le=0.5)
 
 
+class Upset(Table):
+    action: Literal["stick", "delay", "leak", "cross"]
+    target: str
+    value: Number = 0.0
+
+
 class Simulator(Table):
     seed: StrictInt = Field(1, ge=0)
     geometry_error: Number = Field(0.03, ge=0, le=0.5)
@@ -27,6 +33,8 @@ class Simulator(Table):
     damping: Number = Field(0.03, ge=0, le=0.2)
     """Brunone's coefficient. It stands for all that makes a real pipe stop ringing."""
     start_load: Number = Field(1.0, ge=0, le=1)
+    demo: tuple[Upset, ...] = ()
+    """What is wrong with the plant from the start, in the demo alone."""
 
 
 class Study(Table):
@@ -38,6 +46,10 @@ class Study(Table):
     """The bypass whose stroke is to be found from the wanted power and head."""
     command: str | None = None
     """The sequence that a lock is given at the start."""
+    turns: StrictInt | None = Field(None, ge=1, le=100_000)
+    """It runs on past `duration` until each running piston pump has made so many."""
+    relief: StrictBool = True
+    """The relief valves of domes can open."""
     step: Duration | None = Field(None, ge=1e-9)
     set: dict[str, object] = Field(default_factory=dict)
 

@@ -25,6 +25,8 @@ class Variable:
     """It is on or off."""
     scheduled: bool = False
     """It is a switch that a study may set."""
+    given: bool = False
+    """No instrument shows it, but a study may start from a value of it."""
     emergency: bool = False
     """Switching it on is an emergency stop."""
     order: bool = False
@@ -44,7 +46,7 @@ class Variable:
     @property
     def settable(self) -> bool:
         """Whether a study may name it."""
-        return self.measurable and not (self.exact or (self.switch and not self.scheduled))
+        return self.given or (self.measurable and not (self.exact or (self.switch and not self.scheduled)))
 
     @property
     def spoken_unit(self) -> tuple[str, float]:

@@ -33,6 +33,16 @@ class Kind(Enum):
         "medium", 5, 10, "Check the compressor and the vent. If it lasts, stop the pump slowly."
     )
     AIR_SUPPLY = Rule("medium", 0, 5, "Check the level gauge against the sight glass, then look for a leak.")
+    RESONANCE = Rule("high", 0, 3, "Leave this speed at once. Add air only as the message says.")
+    RESONANCE_FORECAST = Rule("high", 2, 10, "Restore the dome's air, or move the speed away from the band.")
+    PULSATION = Rule("high", 2, 3, "Check the speed's tag, and look for another pump that drives this line.")
+    PULSATION_UNSEEN = Rule(
+        "medium", 6, 5, "Watch the dome's sight glass and a fast gauge; avoid changes of speed."
+    )
+    DOME_LEAK = Rule("medium", 0, 30, "Check the vent, the sight glass and the joints above the water.")
+    UNLOADED = Rule(
+        "high", 0, 0, "Restore the dome's air, or choose another speed. Then load or start the pump."
+    )
     LOCK_HELD = Rule("medium", 0, 0, "Put the cause right. Then resume, or vent to give the order up.")
     NOT_SECURED = Rule("high", 0, 0, "Use the hard-wired stop, or open the crown flaps by hand.")
     OPEN_PATH = Rule("high", 0, 2, "Use the emergency stop, shut the gates, and keep boats clear.")

@@ -1,14 +1,16 @@
 """The real controller against the simulated plant, on a simulated clock and without sockets."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import count
+
+import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.controller.commands import Action, Command, CommandEvent
 from surgeward.controller.forecast import Outlook, Pace
 from surgeward.controller.scan import Controller, Event, Inbox, Result
-from surgeward.signals import Image, Quality, Reading, Write, WriteFailure
+from surgeward.signals import Burst, Image, Quality, Reading, Write, WriteFailure
 from surgeward.simulator.simulation import Simulation
 
 
@@ -29,6 +31,7 @@ class ClosedLoop:
         self.events: list[Event] = []
         self.writes: list[Write] = []
         self._ids = count(1)
+        self._sampled: dict[str, int] = {}
         self.restart(control=control)
 
     def restart(self, *, control: bool = True, pace: Pace | None = None) -> None:
@@ -88,4 +91,17 @@ class ClosedLoop:
             else:
                 value = tag.scaling(round(tag.scaling.inverse(value))) if tag.resolution else value
                 readings[name] = Reading(value, Quality.GOOD, self.now)
-        return Image(readings, {device: f"no reply from {device}" for device in self.cut})
+        dead = {device: f"no reply from {device}" for device in self.cut}
+        return Image(readings, dead, bursts=dict(self._bursts()))
+
+    def _bursts(self) -> Iterator[tuple[str, list[Burst]]]:
+        for name, burst in self.simulation.take_bursts().items():
+            tag = self.plant.tags[name]
+            if tag.device in self.cut:
+                continue
+            values = burst.values
+            if tag.resolution:
+                values = np.rint((values - tag.offset) / tag.scale) * tag.scale + tag.offset
+            lost = burst.first - self._sampled.get(name, burst.first)
+            self._sampled[name] = burst.end
+            yield name, [Burst(burst.first, values, self.now, f"{lost} samples were lost" if lost else "")]

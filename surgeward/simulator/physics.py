@@ -6,6 +6,8 @@ A type's module here offers `physics(plant, random)`, which returns None if the 
 from collections.abc import Container, Iterator, Mapping
 from typing import NamedTuple, Protocol
 
+from surgeward.models.jit import Floats
+
 
 class Upset(NamedTuple):
     """Something that can be done to the plant through the control port, with a caption for the demo."""
@@ -24,6 +26,9 @@ class Physics(Protocol):
 
     def truth(self, wanted: Container[str] | None = None) -> Mapping[str, float]:
         """Every measurable variable, or at least those wanted. NaN where the physics no longer holds."""
+
+    def courses(self) -> Mapping[str, Floats]:
+        """The variables that change within a step, at even times from its start to its end."""
 
     def local_errors(self) -> Iterator[tuple[str, float]]:
         """By tag: how far the water at its instrument stands from the true value of its variable."""

@@ -13,7 +13,7 @@ from surgeward.config.units import Linear
 from surgeward.config.variables import HEARTBEAT, REMOTE
 from surgeward.errors import InputError
 from surgeward.signals import Burst
-from surgeward.simulator.instruments import Fault, Instrument
+from surgeward.simulator.instruments import Fault, Instrument, Sampler
 from surgeward.simulator.physics import Physics
 
 _DEFAULT_NOISE = 0.002  # of the variable's span
@@ -56,14 +56,16 @@ class Simulation:
         self._measure(0.0)
 
     def _instrument(self, name: str, tag: Tag, random: np.random.Generator) -> Instrument:
-        if not tag.measures or self._plant.variables[tag.measures].switch:
-            return Instrument(Linear(), tag.noise or 0.0, 0.0, random)
-        variable, from_si = self._plant.variables[tag.measures], self._to_variable[name].reversed()
-        if variable.exact:
-            return Instrument(from_si, 0.0, 0.0, random)
-        span = next(part.span(variable.original) for part in self.parts if variable.original in part.truth())
-        noise = tag.noise or _DEFAULT_NOISE * span * abs(from_si.gain)
-        return Instrument(from_si, noise, random.uniform(*_LAGS), random)
+        from_si, noise, lag = Linear(), tag.noise or 0.0, 0.0
+        if tag.measures and not (variable := self._plant.variables[tag.measures]).switch:
+            from_si, noise = self._to_variable[name].reversed(), 0.0
+            if not variable.exact:
+                original = variable.original
+                span = next(part.span(original) for part in self.parts if original in part.truth())
+                noise, lag = tag.noise or _DEFAULT_NOISE * span * abs(from_si.gain), random.uniform(*_LAGS)
+        if tag.waveform:
+            return Sampler(from_si, noise, tag.waveform, random)
+        return Instrument(from_si, noise, lag, random)
 
     def truth(self, wanted: Container[str] | None = None) -> dict[str, float]:
         values = {name: value for part in self.parts for name, value in part.truth(wanted).items()}
@@ -92,10 +94,15 @@ class Simulation:
         """A tag that measures nothing of the plant reads 0."""
         truth = self.truth(self._plant.instruments)
         errors = dict(pair for part in self.parts for pair in part.local_errors())
+        courses = {name: course for part in self.parts for name, course in part.courses().items()}
         for name, instrument in self.instruments.items():
             measures = self._plant.tags[name].measures
-            value = truth[self._plant.variables[measures].original] if measures else 0.0
-            instrument.step(value + errors.get(name, 0.0), elapsed)
+            original = self._plant.variables[measures].original if measures else ""
+            value = (truth[original] if measures else 0.0) + errors.get(name, 0.0)
+            if isinstance(instrument, Sampler):
+                instrument.sample(courses[original] if original in courses else np.array([value]), elapsed)
+            else:
+                instrument.step(value, elapsed)
 
     def read(self) -> dict[str, float]:
         readings = {name: instrument.reading for name, instrument in self.instruments.items()}
@@ -104,7 +111,8 @@ class Simulation:
         return readings
 
     def take_bursts(self) -> dict[str, Burst]:
-        return {}
+        samplers = ((name, each) for name, each in self.instruments.items() if isinstance(each, Sampler))
+        return {name: burst for name, each in samplers if (burst := each.take())}
 
     def write(self, tag: str, value: float) -> None:
         variable = self._plant.tags[tag].drives

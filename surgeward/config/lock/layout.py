@@ -23,11 +23,10 @@ class LockTables(WaterwayTables):
         """Only for a site without problems."""
         return {name: self._parts(name, lock) for name, lock in self.locks.items()}
 
-    @property
-    def has_waterway(self) -> bool:
-        """Whether the site has more of one than the pools of its locks."""
-        pools = {pool for lock in self.locks.values() for pool in (lock.upper, lock.lower)}
-        return bool(self.links or self.reservoirs.keys() - pools)
+    def lent_pools(self) -> set[str]:
+        return super().lent_pools() | {
+            pool for lock in self.locks.values() for pool in (lock.upper, lock.lower)
+        }
 
     def siphons_of(self, lock: Lock) -> dict[str, Siphon]:
         return {

@@ -33,6 +33,14 @@ class WaterwayTables(Site):
     def links(self) -> Mapping[str, Pipe | Turbine | Bypass | Pump]:
         return {**self.pipes, **self.machines}
 
+    def lent_pools(self) -> set[str]:
+        """The reservoirs that other plant types use."""
+        return set()
+
+    @property
+    def has_waterway(self) -> bool:
+        return bool(self.links or self.reservoirs.keys() - self.lent_pools())
+
     def links_at(self, node: str) -> list[str]:
         return [name for name, link in self.links.items() if node in (link.source, link.sink)]
 

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator, Mapping
 import numpy as np
 
 from surgeward.config.plant import Plant
+from surgeward.models.jit import Floats
 from surgeward.simulator.lock.lock import SimulatedLock
 from surgeward.simulator.physics import Upset
 
@@ -22,6 +23,9 @@ class Locks:
 
     def truth(self, wanted: Container[str] | None = None) -> Mapping[str, float]:
         return {name: float(value) for lock in self.locks.values() for name, value in lock.truth().items()}
+
+    def courses(self) -> Mapping[str, Floats]:
+        return {}
 
     def local_errors(self) -> Iterator[tuple[str, float]]:
         """A chamber's gauges stand at its two ends by turns."""

@@ -90,6 +90,9 @@ class Waterway:
         }
         return values | self.machines.truth()
 
+    def courses(self) -> Mapping[str, Floats]:
+        return {}
+
     def local_errors(self) -> Iterator[tuple[str, float]]:
         yield from ()
 

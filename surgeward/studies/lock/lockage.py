@@ -22,7 +22,7 @@ Log = list[tuple[float, str, str]]
 
 def concerns(plant: Plant, study: Study) -> bool:
     """Whether it is a lock's study, or can be no other."""
-    return bool(plant.locks and (study.command or not plant.has_waterway))
+    return bool(plant.locks and (study.command or not (plant.has_waterway or plant.is_of_pumps(study))))
 
 
 def run(plant: Plant, study: Study, outcome: Outcome) -> None:

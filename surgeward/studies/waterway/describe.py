@@ -39,7 +39,7 @@ def describe(plant: Plant) -> Iterator[str]:
         yield from (f"  {line}" for line in _figures(plant, model, full_load))
     for name, study in plant.studies.items() if plant.has_waterway else ():
         try:
-            if not study.command:
+            if not (study.command or plant.is_of_pumps(study)):
                 vet(plant, study)
         except InputError as error:
             yield f"warning: studies.{name} cannot run: {error}"

@@ -24,7 +24,7 @@ _WIDE_OPEN = 1.5  # a set flow opens a little past 1 whenever the head dips
 
 
 def run(plant: Plant, study: Study, outcome: Outcome) -> None:
-    if plant.has_waterway and not study.command:
+    if plant.has_waterway and not study.command and not plant.is_of_pumps(study):
         solve(plant, whole_network(plant), study, outcome, vetted=False)
 
 

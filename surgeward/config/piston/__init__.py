@@ -1,0 +1,1 @@
+"""Piston pumps, with their domes and water columns."""

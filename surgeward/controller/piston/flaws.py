@@ -1,0 +1,27 @@
+"""What can be wrong with the samples of one turn."""
+
+import math
+
+import numpy as np
+
+from surgeward.models.jit import Floats
+
+_FEWEST_COUNTS = 40  # in a swing whose top can be told from a flat one
+
+
+def flaw_in(samples: Floats, span: tuple[float, float] | None, *, moving: bool) -> str:
+    """Said of the tag. `span` is its transmitter's range; `moving` says that the pressure cannot be constant."""
+    highest, lowest = samples.max(), samples.min()
+    if math.isnan(highest):
+        return "has gaps"
+    if highest == lowest:
+        return "is frozen" if moving else ""
+    if span and (lowest <= span[0] or highest >= span[1]):
+        return "is clipped at the end of its range"
+    flat = max(np.count_nonzero(samples == highest), np.count_nonzero(samples == lowest))
+    if flat <= 3 or (counts := (highest - lowest) / np.diff(np.unique(samples)).min()) < _FEWEST_COUNTS:
+        return ""
+    on_top = (
+        len(samples) * 2 / (math.pi * math.sqrt(counts))
+    )  # of a sine, within one count. Troughs are flatter
+    return "is clipped: its swing has a flat end" * int(flat > 3 + 2.5 * on_top)

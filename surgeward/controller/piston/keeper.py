@@ -1,0 +1,135 @@
+"""Runs a dome's compressor and vent, but never so as to move a resonance towards the running speed."""
+
+import math
+from enum import StrEnum
+
+from surgeward.config.piston.charges import Marks
+from surgeward.config.plant import Plant
+from surgeward.controller.inputs import Inputs
+from surgeward.controller.piston.charge import Charge, Source
+from surgeward.controller.piston.hazards import Path
+from surgeward.controller.piston.wording import litres
+
+_REST = 10.0  # s between two runs
+_WORTH_STARTING = 0.06  # of the target
+_LOOK_AHEAD = 2.0  # s of feed: the estimate is a turn old, and the valve takes time to shut
+_TRIAL, _LEAST_EFFECT = 0.4, 0.2  # of the target that is fed, and the share of that which must show
+
+
+class Duty(StrEnum):
+    RESTING = "resting"
+    COMPRESSOR = "compressor"
+    VENT = "vent"
+
+
+class Keeper:
+    def __init__(self, plant: Plant, dome: str, now: float) -> None:
+        table, self._dome = plant.domes[dome], dome
+        flows = {Duty.COMPRESSOR: table.compressor or 0.0, Duty.VENT: -(table.vent or 0.0)}
+        self.flows = {
+            duty: flow for duty, flow in flows.items() if flow and f"{dome}.{duty}" in plant.outputs
+        }
+        """Of free air, through each valve that can be driven."""
+        self.duty = self.running = Duty.RESTING
+        """What is wanted, and what reads back."""
+        self._taken_over = False
+        self._rest_until = self._at = now
+        self._fed, self._trial_air = 0.0, math.nan
+        self._failed = Duty.RESTING
+        self.held = ""
+        """Why it does not act where it is needed."""
+
+    def read(self, inputs: Inputs) -> float:
+        """The flow of free air that is really on."""
+        running = [duty for duty in self.flows if inputs.holds(f"{self._dome}.{duty}", 1.0)]
+        self.running = next(iter(running), Duty.RESTING)
+        return sum(self.flows[duty] for duty in running)
+
+    def steer(
+        self, charge: Charge | None, marks: Marks, feed: float, path: Path | str | None, now: float
+    ) -> None:
+        """`path` is the hazard of each charge, or why that is not known. None says that no pump excites it."""
+        elapsed, self._at, self.held = now - self._at, now, ""
+        if not charge:
+            self._rest()
+            return
+        if not self._taken_over:  # after a restart, whatever is running goes on
+            self._taken_over, self.duty = True, self.running
+        self._watch_effect(charge, marks, feed * elapsed)
+        needed = self._needed(charge, marks)
+        if needed not in self.flows:
+            self._rest()
+            return
+        self.held = self._objection(needed, charge, marks, feed, path)
+        if self.held or self.duty not in (needed, Duty.RESTING):
+            self._rest()
+        elif now >= self._rest_until:
+            self.duty = needed
+
+    def _needed(self, charge: Charge, marks: Marks) -> Duty:
+        """Where the charge is in doubt, neither valve may take it past the other's mark."""
+        if (
+            charge.air < (marks.target if self.duty is Duty.COMPRESSOR else marks.recharge)
+            and charge.most < marks.most
+        ):
+            return Duty.COMPRESSOR
+        if charge.air > marks.target and charge.least > (
+            marks.recharge if self.duty is Duty.VENT else marks.target
+        ):
+            return Duty.VENT if self.duty is Duty.VENT or charge.air > marks.most else Duty.RESTING
+        return Duty.RESTING
+
+    def _objection(
+        self, duty: Duty, charge: Charge, marks: Marks, feed: float, path: Path | str | None
+    ) -> str:
+        if self._failed is duty and charge.source is not Source.WAVEFORM:
+            return "the gauge may be stuck"
+        if path is None or isinstance(path, str):
+            return path or ""
+        if not charge.fresh:
+            return "its air is not being measured"
+        start = charge.least if duty is Duty.COMPRESSOR else charge.most
+        reach = path.reach(
+            start,
+            marks.target + start - charge.air
+            if duty is Duty.VENT
+            else marks.target + charge.most - charge.air,
+        )
+        needed = _LOOK_AHEAD * abs(feed) if self.duty is duty else _WORTH_STARTING * marks.target
+        if (
+            abs(reach - start)
+            >= min(charge.most - charge.least + needed, abs(marks.target - charge.air)) * 0.999
+        ):
+            return ""
+        verb = "adding" if duty is Duty.COMPRESSOR else "venting"
+        return f"{verb} air would sweep a resonance through the running speed; unload or stop the pump first"
+
+    def _watch_effect(self, charge: Charge, marks: Marks, fed: float) -> None:
+        """Air that is fed must show. If it does not, more could fill or empty the dome behind a stuck gauge."""
+        moved, self._fed = charge.air - self._trial_air, self._fed + fed
+        idle = not fed and self._failed is Duty.RESTING
+        if (
+            idle
+            or math.isnan(moved)
+            or moved * math.copysign(1, self._fed) > _LEAST_EFFECT * _TRIAL * marks.target
+        ):
+            self._fed, self._trial_air, self._failed = 0.0, charge.air, Duty.RESTING
+        elif abs(self._fed) > _TRIAL * marks.target:
+            self._failed = Duty.COMPRESSOR if self._fed > 0 else Duty.VENT
+            self._trial_air = (min if self._fed > 0 else max)(self._trial_air, charge.air)
+
+    def _rest(self) -> None:
+        if self.duty is not Duty.RESTING:
+            self.duty, self._rest_until = Duty.RESTING, self._at + _REST
+
+    @property
+    def failure(self) -> str:
+        if self._failed is Duty.RESTING:
+            return ""
+        return f"the {self._failed} of {self._dome} has run for {litres(abs(self._fed))}, but its air has not followed"
+
+    @property
+    def outputs(self) -> dict[str, float]:
+        """None until the first estimate, so that a restart changes nothing; but no valve is left open blind."""
+        waiting = not self._taken_over and self._at < self._rest_until + _REST
+        return {} if waiting else {f"{self._dome}.{duty}": float(duty is self.duty) for duty in self.flows}

@@ -1,0 +1,117 @@
+"""Finds a dome's air from its pressure alone: while the pump runs, and as it rings after a stop."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from surgeward.models.constants import SPECIFIC_WEIGHT
+from surgeward.models.jit import Floats
+from surgeward.models.piston.crank import ORDERS, Phasors, frequencies_at
+from surgeward.models.piston.parts import Dome
+
+_ANY_PHASE = np.exp(1j * np.outer(np.linspace(0, math.tau, 360, endpoint=False), ORDERS))
+_MODEL_ERROR = 0.07  # of each flow in the balance
+_UNEVEN = 0.012  # of the mean flow, in every order: valves that leak or close late, and a crank that surges
+_PHASE_ERROR = 0.03  # rad, of the crank
+_RING_TREND, _RING_PADDING, _RING_CLEARANCE = 5, 16, 6.0
+
+
+class Orders(NamedTuple):
+    """Over two turns, weighted towards the middle so that what is not in step with the crank drops out."""
+
+    pressure: Phasors
+    swell: Phasors
+    """Of the air space, as a share of the air at rest, if the air followed its polytrope at once."""
+    mean: float
+    noise: float
+    """The standard deviation of each of the pressure's orders."""
+
+
+class Fit(NamedTuple):
+    air: float
+    sigma: float
+    """From noise alone."""
+    misfit: float
+    """About 1 or less where the model describes the plant."""
+    phase: Phasors
+    """By order, what turns the pump's flow to the crank's real position."""
+
+
+def orders_of(pressures: Floats, angles: Floats, dome: Dome, rest: float) -> Orders:
+    """`angles` run from 0 to two turns. Orders beyond half the sampling rate are left at 0."""
+    weights = (1 - np.cos(angles / 2)) * np.gradient(angles)
+    weights /= weights.sum()
+    turning = np.cumprod(np.repeat(np.exp(-1j * angles)[None], len(ORDERS), axis=0), axis=0) * (2 * weights)
+    turning[len(angles) // 4 <= ORDERS] = 0
+    swell = (rest / np.maximum(pressures, 1.0)) ** (1 / dome.polytropic)
+    mean = float(weights @ pressures)
+    scatter = noise_of(pressures) * 2 * math.sqrt(weights @ weights)
+    return Orders(turning @ (pressures - mean), turning @ (swell - weights @ swell), mean, scatter)
+
+
+def noise_of(samples: Floats) -> float:
+    """The standard deviation of white noise on a smooth signal, from its second differences."""
+    bends = np.abs(np.diff(samples, 2))
+    return float(np.partition(bends, len(bends) // 2)[len(bends) // 2]) * 1.4826 / math.sqrt(6)
+
+
+def fit_air(
+    orders: Orders,
+    dome: Dome,
+    speed: float,
+    admittance: Phasors,
+    inflow: Phasors,
+    mean_flow: float,
+    *,
+    phased: bool,
+) -> Fit:
+    """Least squares on the water's balance in each order: inflow = outflow + what the casing and air take in.
+
+    The rest of the rig is an `admittance` and an `inflow`. Unless the angles are `phased` by the crank, the
+    phase is fitted too, which tells a dome above its resonance from one below it by the pump's other orders.
+    """
+    frequency = frequencies_at(speed)
+    rigid = admittance + 1j * frequency * dome.casing
+    springy = (
+        -(1j * frequency + admittance * SPECIFIC_WEIGHT / dome.area)
+        * dome.polytropic
+        / dome.exponent(frequency)
+    )
+    passed, taken = rigid * orders.pressure, springy * orders.swell
+    main = int(np.abs(inflow).argmax())
+    guess = (abs(inflow[main]) + abs(passed[main])) / max(abs(taken[main]), 1e-12)
+    # Noise in the pressure is noise in both terms. Left in the sums, it would make the air seem less.
+    slope = -abs(orders.swell[main]) / max(abs(orders.pressure[main]), 1e-12)
+    noise = (orders.noise * np.abs(rigid + guess * springy * slope)) ** 2
+    doubt = (_MODEL_ERROR**2 + (_PHASE_ERROR * ORDERS) ** 2) * np.abs(inflow) ** 2
+    weights = 1 / (noise + doubt + np.abs(_MODEL_ERROR * passed) ** 2 + (_UNEVEN * mean_flow) ** 2)
+    weights[orders.pressure == 0] = 0
+    power = float(weights @ np.abs(taken) ** 2)
+    signal = power - float(weights @ np.abs(orders.noise * slope * springy) ** 2)
+    if signal <= power / 2:
+        return Fit(math.inf, math.inf, math.inf, _ANY_PHASE[0])
+
+    phases = _ANY_PHASE[:1] if phased else _ANY_PHASE
+    left = inflow * phases - passed
+    airs = np.maximum((left @ (weights * taken.conj())).real / signal, 0.0)
+    misfits = np.abs(left - airs[:, None] * taken) ** 2 @ weights
+    best = int(misfits.argmin())
+    sigma = math.sqrt((weights**2 * np.abs(taken) ** 2) @ noise / 2) / signal
+    return Fit(float(airs[best]), sigma, float(misfits[best]) / len(ORDERS), phases[best])
+
+
+def ringing_period(pressures: Floats, rate: float, shortest: float) -> float | None:
+    """Of a dying swing that shows three times or more, on top of a slower surge. None if none stands out."""
+    times = np.linspace(-1, 1, len(pressures))
+    fading = np.exp(-times)
+    trend = np.polynomial.legendre.Legendre.fit(times, pressures, _RING_TREND, w=np.sqrt(fading))
+    size = _RING_PADDING * len(pressures)
+    spectrum = np.abs(np.fft.rfft((pressures - trend(times)) * fading, size))
+    first, last = 3 * _RING_PADDING, min(round(size / (rate * shortest)), len(spectrum) - 1)
+    if last <= first + 2:
+        return None
+    peak = first + int(spectrum[first:last].argmax())
+    floor = max(noise_of(pressures), 1e-5 * pressures.mean()) * math.sqrt(fading @ fading)
+    clear = first < peak < last - 1 and spectrum[peak] > _RING_CLEARANCE * floor
+    return size / (rate * peak) if clear else None

@@ -1,0 +1,107 @@
+"""The figures that `check` prints for each piston pump."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from surgeward.config.piston.charges import AIM, WARN, Charges, charges_of
+from surgeward.config.plant import Plant
+from surgeward.controller.piston.chart import Chart
+from surgeward.controller.piston.gauge import TO_MEASURE, has_extremes, rate_problem
+from surgeward.controller.piston.hazards import limits_of, survey
+from surgeward.controller.piston.wording import bar, litres
+from surgeward.errors import InputError
+from surgeward.models.piston import sizing
+from surgeward.models.piston.linear import Ripple, critical_speeds
+from surgeward.models.piston.model import RigModel
+from surgeward.models.piston.response import PEAK_MARGIN
+from surgeward.studies.piston.problem import pose
+
+_LUMPED = 0.1  # of a wavelength: a longer column does not move as one
+
+
+def describe(plant: Plant) -> Iterator[str]:
+    for part in plant.rig.pumps:
+        pump = plant.piston_pumps[part.name]
+        speeds = f"{pump.min_speed:g} to {pump.max_speed:g} rpm"
+        yield f"Piston pump {part.name}, {pump.kind}: {litres(part.displacement)} a turn, at {speeds}"
+        for dome in plant.domes_of(part.name):
+            yield f"  {dome}, with {litres(plant.domes[dome].air_volume)} of air at rest:"
+            yield from (f"    {line}" for line in _dome(plant, part.name, dome))
+    fastest = {name: pump.max_speed for name, pump in plant.piston_pumps.items()}
+    yield from (f"warning: {each}" for each in acoustic_warnings(plant, fastest))
+    for name, study in plant.studies.items():
+        if plant.is_of_pumps(study):
+            try:
+                pose(plant, study)
+            except InputError as error:
+                yield f"warning: studies.{name} cannot run: {error}"
+
+
+def _dome(plant: Plant, pump: str, dome: str) -> Iterator[str]:
+    table, model = plant.piston_pumps[pump], RigModel(plant.rig.around(dome).without_relief())
+    row, charges = model.index[dome], charges_of(plant, pump, dome, model)
+    at_rest = Ripple(model, model.mean_state([0.0], model.airs))
+    own = at_rest.modes_of(row)
+    periods = (
+        f"{own[number].period:.3g} s" if number in own else f"{mode.period:.3g} s (of the main)"
+        for number, mode in reversed([*enumerate(at_rest.modes())])
+    )
+    yield f"natural periods at rest: {', '.join(periods)}"
+    criticals = critical_speeds(model, row, model.airs, fastest=table.max_speed)
+    listed = (f"{each.order}{' (main)' * each.main}: {each.speed:.1f}" for each in criticals)
+    yield f"critical speeds in rpm, by crank order: {', '.join(listed)}"
+    yield from _air(charges)
+
+    limits = limits_of(plant.domes[dome])
+    found = survey(Chart(model, row, table.min_speed, table.max_speed), limits, model.airs, 0.0)
+    bands = (f"{each.low:.1f} to {each.high:.1f} rpm (order {each.order})" for each in found.bands)
+    reached = any(each.high > table.min_speed and each.low < table.max_speed for each in found.bands)
+    yield f"forbidden speeds: {', '.join(bands) or 'none'}" + " (WITHIN ITS RANGE)" * reached
+    curve, used = found.curve, found.curve.speeds >= table.min_speed
+    worst = int(np.where(used, curve.pulsation, 0).argmax())
+    yield (
+        f"worst pulsation in its range: {PEAK_MARGIN * curve.pulsation[worst]:.0%} at {curve.speeds[worst]:.0f} rpm, "
+        f"with the model's margin; the limit is {limits.pulsation:.0%}"
+    )
+    for title, speeds in (("start to", (0.0, table.max_speed)), ("stop from", (table.max_speed, 0.0))):
+        surge = sizing.surge(model, row, model.airs, speeds)
+        over = " (OVER its limit)" * (surge.highest > limits.pressure)
+        yield f"a sudden {title} {table.max_speed:g} rpm: {bar(surge.lowest)} to {bar(surge.highest)}{over}"
+    if plant.tags and not has_extremes(plant, dome):
+        frequency = max(found.main.order * table.max_speed / 60, 1 / found.main.period)
+        if why := rate_problem(plant, dome, frequency):
+            yield f"warning: a resonance would not be seen: {why}"
+        elif why := rate_problem(plant, dome, frequency, TO_MEASURE):
+            yield f"warning: its peaks will read low: {why}"
+
+
+def _air(charges: Charges) -> Iterator[str]:
+    limit, marks = charges.limit, charges.marks()
+    yield (
+        f"air volume needed: {litres(AIM * limit)}, and at least {litres(WARN * limit)}; "
+        f"with {litres(limit)}, it resonates at the lowest speed"
+        + " (TOO LITTLE AIR)"
+        * (charges.nominal < WARN * limit)
+    )
+    yield f"room for {litres(charges.room)}" + " (TOO SMALL: raise `min_speed`)" * (
+        charges.room < AIM * limit
+    )
+    yield (
+        f"kept at {litres(marks.target)} without a level gauge: recharged under {litres(marks.recharge)}, "
+        f"vented over {litres(marks.most)}"
+    )
+
+
+def acoustic_warnings(plant: Plant, speeds: Mapping[str, float]) -> Iterator[str]:
+    """Only a column that a pump's own dome drives carries its pulses."""
+    for part in plant.rig.pumps:
+        for dome in plant.domes_of(part.name):
+            pulses = (1 + int(np.abs(part.spectra[dome][1]).argmax())) * speeds[part.name] / 60
+            for name, column in plant.columns.items():
+                share = sum(length for length, _ in column.sections) * pulses / column.wave_speed
+                if dome in (column.source, column.sink) and share > _LUMPED:
+                    yield (
+                        f"{name} is {share:.2f} of a wavelength long at {speeds[part.name]:g} rpm, so it has "
+                        "acoustic resonances, which this model does not have"
+                    )
