@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import pairwise
 
+from surgeward.config import waveform_checks
 from surgeward.config.devices import ModbusDevice, Tag
 from surgeward.config.plant import Plant
 from surgeward.config.schedule import parse_schedule
@@ -32,6 +33,7 @@ def problems(plant: Plant, broken: Broken) -> Iterator[Problem]:
         if (tag.variable or "").partition(".")[0] not in components:
             yield from _tag_on_variable(plant, name, tag)
     yield from _overlapping_outputs(plant)
+    yield from waveform_checks.problems(plant, {name for table, name in broken if table == "tags"})
     for name, study in plant.studies.items():
         for variable, given in study.set.items():
             if variable.partition(".")[0] not in components and (

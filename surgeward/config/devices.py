@@ -105,6 +105,22 @@ class Waveform(Table):
     counter: str
     range: tuple[Number, Number] | None = None
     """The transmitter's, in the tag's unit. A sample at either end is clipped."""
+    wrap: StrictInt | None = Field(None, gt=0)
+    """Where the counter rolls over to 0, if that is before its type makes it."""
+    layout: Literal["ring", "latest"] = "ring"
+    """Sample n is at index n mod `samples`; or the buffer holds the newest samples, oldest first."""
+
+    @field_validator("range")
+    @classmethod
+    def _rises(cls, ends: tuple[float, float] | None) -> tuple[float, float] | None:
+        if ends and ends[0] >= ends[1]:
+            raise ValueError(f"expected the low end and then the high, not {ends[0]:g} and {ends[1]:g}")
+        return ends
+
+    @property
+    def duration(self) -> float:
+        """How long a sample stays in the buffer."""
+        return self.samples / self.rate
 
 
 class Tag(Table):
@@ -140,11 +156,16 @@ class Tag(Table):
             raise ValueError("only an output, a tag with `drives`, has a `fallback`")
         if self.scale == 0:
             raise ValueError("`scale` cannot be 0")
+        if self.waveform and self.drives:
+            raise ValueError("an output, a tag with `drives`, cannot be a `waveform`")
         if self.address:
+            if self.waveform and self.waveform.layout == "latest":
+                raise ValueError('layout = "latest" needs OPC UA, since Modbus cannot read a buffer at once')
             if self.address.is_bit != (self.data_type == "bool"):
                 raise ValueError("coils and discrete inputs are bool, and registers are numbers")
-            if self.address.start + self.width > 65536:
-                raise ValueError(f"{self.address} as {self.data_type} runs past the last address, 65535")
+            if self.address.start + self.extent > 65536:
+                held = f"{self.waveform.samples} × {self.data_type}" if self.waveform else self.data_type
+                raise ValueError(f"{self.address} as {held} runs past the last address, 65535")
             if self.drives and self.address.table in ("discrete", "input"):
                 raise ValueError(f"{self.address} is read-only, so it cannot be an output")
             if "int" in self.data_type:
@@ -176,6 +197,11 @@ class Tag(Table):
     def width(self) -> int:
         """How many Modbus addresses the value takes."""
         return 1 if self.data_type == "bool" else int(self.data_type[-2:]) // 16
+
+    @property
+    def extent(self) -> int:
+        """How many Modbus addresses the tag takes, with the whole of a waveform's buffer."""
+        return self.width * (self.waveform.samples if self.waveform else 1)
 
     @property
     def scaling(self) -> Linear:
