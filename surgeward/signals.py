@@ -48,6 +48,11 @@ class Burst(NamedTuple):
         return self.first + len(self.values)
 
 
+def samples_lost(count: int) -> str:
+    """To end a gap's reason with."""
+    return "1 sample was lost" if count == 1 else f"{count} samples were lost"
+
+
 @dataclass(frozen=True, slots=True)
 class Image:
     """The field as one scan sees it: each tag's latest reading, and why each dead device is dead."""

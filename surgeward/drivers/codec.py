@@ -2,6 +2,10 @@
 
 import struct
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from surgeward.config.devices import DataType, Order
 
@@ -31,6 +35,19 @@ def encode(value: float, data_type: DataType, order: Order) -> list[int]:
     return words[::-1] if order in ("CDAB", "DCBA") else words
 
 
+def decode_array(registers: Sequence[int], data_type: DataType, order: Order) -> NDArray[Any]:
+    element = np.dtype(_FORMATS[data_type])
+    words = np.array(registers, _word_type(order)).reshape(-1, element.itemsize // 2)
+    return np.frombuffer((words[:, ::-1] if order in ("CDAB", "DCBA") else words).tobytes(), element)
+
+
+def encode_array(values: NDArray[Any], data_type: DataType, order: Order) -> list[int]:
+    """The type must be able to hold the values."""
+    words = values.astype(_FORMATS[data_type]).view(_word_type(order)).reshape(len(values), -1)
+    registers: list[int] = (words[:, ::-1] if order in ("CDAB", "DCBA") else words).ravel().tolist()
+    return registers
+
+
 def fit(value: float, data_type: DataType) -> float:
     """The nearest value that the type can hold. Raises ValueError if it is out of range."""
     if data_type == "bool":
@@ -41,6 +58,10 @@ def fit(value: float, data_type: DataType) -> float:
         raise ValueError(f"{value:g} does not fit {data_type}") from None
     fitted: float = struct.unpack(_FORMATS[data_type], packed)[0]
     return fitted
+
+
+def _word_type(order: Order) -> str:
+    return "<u2" if order in ("BADC", "DCBA") else ">u2"
 
 
 def _words(order: Order, count: int) -> str:

@@ -1,9 +1,15 @@
 """What a protocol must offer. A driver serves one connection; `Link` makes a new one after any failure."""
 
-from collections.abc import AsyncGenerator
-from typing import NamedTuple, Protocol
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
 
+from numpy.typing import NDArray
+
+from surgeward.config.clocks import Clock
 from surgeward.signals import Quality
+
+Pause = Callable[[], Awaitable[None]]
+"""Lets any waiting writes go out."""
 
 
 class LinkError(Exception):
@@ -26,13 +32,42 @@ class Raw(NamedTuple):
         return Raw(None, Quality.BAD, reason)
 
 
+class RawArray(NamedTuple):
+    """Samples as the device holds them, oldest first."""
+
+    values: NDArray[Any] | None
+    quality: Quality = Quality.GOOD
+    reason: str = ""
+
+    @staticmethod
+    def bad(reason: str) -> "RawArray":
+        return RawArray(None, Quality.BAD, reason)
+
+    @property
+    def newest(self) -> Raw:
+        return Raw(None if self.values is None else self.values[-1].item(), self.quality, self.reason)
+
+
+class Fetched(NamedTuple):
+    arrays: Mapping[str, RawArray]
+    before: Raw | None = None
+    after: Raw | None = None
+    """The counter on either side of the arrays, from a protocol that reads all in one request."""
+
+
 class Driver(Protocol):
     """Each request gives up by itself after the device's timeout."""
 
     async def connect(self) -> None: ...
 
     def read(self) -> AsyncGenerator[dict[str, Raw]]:
-        """Every tag of the device, one request at a time. A write may come between two requests."""
+        """Every tag but the waveforms, one request at a time. A write may come between two requests."""
+
+    async def read_tag(self, tag: str) -> Raw:
+        """One that `read` has given."""
+
+    async def read_buffers(self, clock: Clock, places: Sequence[range], pause: Pause) -> Fetched:
+        """These indices of each of the clock's buffers, with a pause between any two requests."""
 
     async def write(self, tag: str, raw: float) -> None:
         """Send once, and never retry."""

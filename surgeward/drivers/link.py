@@ -2,22 +2,23 @@
 
 import asyncio
 import logging
-import math
 import os
 import time
 from collections.abc import Callable, Mapping
 from contextlib import aclosing, suppress
+from functools import partial
 from typing import Any
 
+from surgeward.config.clocks import clocks
 from surgeward.config.devices import Device, ModbusDevice, Tag
 from surgeward.config.plant import Plant
-from surgeward.drivers import codec
-from surgeward.drivers.driver import Driver, Raw, WriteRefused
-from surgeward.signals import Reading, Write, WriteFailure
+from surgeward.drivers.driver import Driver, WriteRefused
+from surgeward.drivers.fetcher import Fetcher
+from surgeward.drivers.values import to_reading
+from surgeward.signals import Burst, Reading, Write, WriteFailure
 
 log = logging.getLogger(__name__)
 _FIRST_RETRY, _SLOWEST_RETRY = 0.1, 2.0
-_LARGEST = 1e30
 
 
 class Link:
@@ -37,6 +38,12 @@ class Link:
         self._wake = asyncio.Event()
         self._writes: dict[str, Write] = {}  # by tag: a newer value replaces one that has not gone out
         self._failures: list[WriteFailure] = []
+        every_clock = clocks(plant.tags)
+        self._fetchers = {
+            clock.counter: Fetcher(clock, plant.scan, self._device.timeout, index / len(every_clock))
+            for index, clock in enumerate(every_clock)
+            if clock.counter in self._tags
+        }
 
     def poll(self) -> None:
         """Ask for fresh readings. Requests do not pile up behind a slow device."""
@@ -54,6 +61,14 @@ class Link:
     def take_failures(self) -> list[WriteFailure]:
         failures, self._failures = self._failures, []
         return failures
+
+    def take_bursts(self) -> dict[str, list[Burst]]:
+        """By waveform tag, what has come since the last call."""
+        return {tag: bursts for each in self._fetchers.values() for tag, bursts in each.take_bursts().items()}
+
+    @property
+    def lost_samples(self) -> int:
+        return sum(fetcher.lost_samples for fetcher in self._fetchers.values())
 
     async def run(self) -> None:
         delay = _FIRST_RETRY
@@ -101,9 +116,16 @@ class Link:
                 readings.update(
                     {tag: to_reading(self._tags[tag], raw, asked_at) for tag, raw in values.items()}
                 )
+                for counter in self._fetchers.keys() & values.keys():
+                    self._fetchers[counter].count(values[counter], asked_at, time.monotonic())
                 await self._send_writes(driver)  # a stop must not wait for the rest of a slow poll
                 asked_at = time.monotonic()
                 self.poll_time = max(self.poll_time, asked_at - began)
+        for fetcher in self._fetchers.values():
+            await fetcher.poll(driver, partial(self._send_writes, driver))
+            readings.update(fetcher.readings)
+            asked_at = time.monotonic()
+            self.poll_time = max(self.poll_time, asked_at - began)
         if self.error:
             log.info("%s: connected", self.name)
         self.readings, self.poll_time = readings, asked_at - began
@@ -121,6 +143,8 @@ class Link:
             for write in self._writes.values()
         ]
         self._writes.clear()
+        for fetcher in self._fetchers.values():
+            fetcher.disconnected()
         self.polled.set()
 
 
@@ -129,25 +153,10 @@ def links(plant: Plant) -> dict[str, Link]:
     return {name: Link(plant, name) for name in plant.devices if plant.tags_on(name)}
 
 
-def to_reading(tag: Tag, raw: Raw, at: float) -> Reading:
-    if raw.value is None:
-        return Reading.bad(at, raw.reason)
-    if any(raw.value == sentinel or _same_float32(raw.value, sentinel) for sentinel in tag.invalid):
-        return Reading.bad(at, f"the device sends {raw.value:g}, its code for no data")
-    value = tag.scaling(raw.value)
-    if not abs(value) < _LARGEST:
-        return Reading.bad(at, f"the device sends {'NaN' if math.isnan(value) else f'{raw.value:g}'}")
-    return Reading(value, raw.quality, at, raw.reason)
-
-
 def _cancelled() -> bool:
     """The protocol libraries can swallow a cancellation, but the task still knows of it."""
     task = asyncio.current_task()
     return bool(task and task.cancelling())
-
-
-def _same_float32(value: float, sentinel: float) -> bool:
-    return isinstance(value, float) and abs(sentinel) < 3.4e38 and value == codec.fit(sentinel, "float32")
 
 
 def _cause(error: BaseException, timeout: float) -> str:

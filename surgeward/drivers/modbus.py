@@ -1,15 +1,17 @@
 """The Modbus TCP client."""
 
-from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping
+from collections.abc import AsyncGenerator, Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
 
+from surgeward.config.clocks import Clock
 from surgeward.config.devices import Address, ModbusDevice, Tag
 from surgeward.drivers import codec
-from surgeward.drivers.driver import LinkError, Raw, WriteRefused
+from surgeward.drivers.driver import Fetched, LinkError, Pause, Raw, RawArray, WriteRefused
 
 MAX_REGISTERS, MAX_BITS = 125, 2000
 _EXCEPTIONS = {
@@ -53,7 +55,7 @@ def plan_blocks(tags: Mapping[str, Tag]) -> list[Block]:
 class ModbusDriver:
     def __init__(self, device: ModbusDevice, tags: Mapping[str, Tag]) -> None:
         self._device, self._tags = device, tags
-        self._blocks = plan_blocks(tags)
+        self._blocks = plan_blocks({name: tag for name, tag in tags.items() if not tag.waveform})
         # pymodbus would otherwise resend a write that timed out, and reconnect behind our back.
         self._client = client = AsyncModbusTcpClient(
             device.host, port=device.port, timeout=device.timeout, retries=0, reconnect_delay=0
@@ -73,15 +75,41 @@ class ModbusDriver:
         waiting, done = self._blocks[::-1], []
         while waiting:
             block = waiting.pop()
-            reply = await self._request(
-                self._readers[block.address.table], block.address.start, count=block.count
-            )
+            reply = await self._read(block.address, block.count)
             if reply.isError() and reply.exception_code in _ADDRESS_EXCEPTIONS and len(block.offsets) > 1:
                 waiting += self._halves(block)  # so that a hole in the map spoils only its own tag
             else:
                 done.append(block)
                 yield self._decode(block, reply)
         self._blocks = done
+
+    async def read_tag(self, tag: str) -> Raw:
+        (block,) = plan_blocks({tag: self._tags[tag]})
+        return self._decode(block, await self._read(block.address, block.count))[tag]
+
+    async def read_buffers(self, clock: Clock, places: Sequence[range], pause: Pause) -> Fetched:
+        return Fetched(
+            {name: await self._read_buffer(tag, places, pause) for name, tag in clock.tags.items()}
+        )
+
+    async def _read_buffer(self, tag: Tag, places: Sequence[range], pause: Pause) -> RawArray:
+        """No request ends within a sample."""
+        assert tag.address
+        is_bit, width = tag.address.is_bit, tag.width
+        most = MAX_BITS if is_bit else MAX_REGISTERS // width
+        held: list[int] = []
+        for place in places:
+            for index in place[::most]:
+                address = Address(tag.address.table, tag.address.start + index * width)
+                count = min(most, place.stop - index) * width
+                reply = await self._read(address, count)
+                await pause()
+                if reply.isError():
+                    return RawArray.bad(_refusal(address, reply))
+                held += reply.bits[:count] if is_bit else reply.registers
+        return RawArray(
+            np.array(held, float) if is_bit else codec.decode_array(held, tag.data_type, tag.order)
+        )
 
     async def write(self, tag: str, raw: float) -> None:
         spec = self._tags[tag]
@@ -102,6 +130,13 @@ class ModbusDriver:
 
     async def close(self) -> None:
         self._client.close()
+
+    async def _read(self, address: Address, count: int) -> ModbusPDU:
+        reply = await self._request(self._readers[address.table], address.start, count=count)
+        whole = len(reply.bits) >= count if address.is_bit else len(reply.registers) == count
+        if not (whole or reply.isError()):
+            raise LinkError(f"the reply to {address} has the wrong length")
+        return reply
 
     async def _request(
         self, send: Callable[..., Awaitable[ModbusPDU]], *args: object, **options: int
@@ -126,10 +161,8 @@ class ModbusDriver:
     def _decode(self, block: Block, reply: ModbusPDU) -> dict[str, Raw]:
         if reply.isError():
             return dict.fromkeys(block.offsets, Raw.bad(_refusal(block.address, reply)))
-        if block.address.is_bit and len(reply.bits) >= block.count:
+        if block.address.is_bit:
             return {name: Raw(float(reply.bits[offset])) for name, offset in block.offsets.items()}
-        if block.address.is_bit or len(reply.registers) != block.count:
-            raise LinkError(f"the reply to {block.address} has the wrong length")
         tags = ((name, self._tags[name], offset) for name, offset in block.offsets.items())
         return {
             name: Raw(codec.decode(reply.registers[offset : offset + tag.width], tag.data_type, tag.order))

@@ -1,14 +1,16 @@
 """The OPC UA client: polled, and without security."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Mapping
+from collections.abc import AsyncGenerator, Mapping, Sequence
 from contextlib import suppress
 
+import numpy as np
 from asyncua import Client, ua
 
+from surgeward.config.clocks import Clock
 from surgeward.config.devices import DataType, Node, OpcUaDevice, Tag
 from surgeward.drivers import codec
-from surgeward.drivers.driver import Raw, WriteRefused
+from surgeward.drivers.driver import Fetched, Pause, Raw, RawArray, WriteRefused
 from surgeward.signals import Quality
 
 VARIANT_TYPES: Mapping[DataType, ua.VariantType] = {
@@ -40,6 +42,7 @@ def node_id(node: Node, namespaces: list[str]) -> ua.NodeId | None:
 class OpcUaDriver:
     def __init__(self, device: OpcUaDevice, tags: Mapping[str, Tag]) -> None:
         self._nodes = {name: tag.node for name, tag in tags.items() if tag.node}
+        self._buffers = {name for name, tag in tags.items() if tag.waveform}
         # asyncua's own watchdog and reconnection stay out of it: every poll proves the connection.
         self._client = Client(device.url, timeout=device.timeout, watchdog_intervall=3600)
         self._client.name = self._client.description = "Surgeward"
@@ -55,15 +58,33 @@ class OpcUaDriver:
             namespaces = await self._client.get_namespace_array()
             for name, node in self._nodes.items():
                 if (found := node_id(node, namespaces)) is None:
-                    yield {name: Raw.bad(f"the server has no namespace {node.namespace}")}
+                    yield {name: Raw.bad(self._no_namespace(name))}
                 else:
                     self._ids[name] = found
-        names = list(self._ids)
+        names = [name for name in self._ids if name not in self._buffers]
         for start in range(0, len(names), _NODES_PER_READ):
             batch = names[start : start + _NODES_PER_READ]
-            nodes = [self._client.get_node(self._ids[name]) for name in batch]
-            replies = await self._client.read_attributes(nodes)
+            replies = await self._read(batch)
             yield {name: self._raw(name, data) for name, data in zip(batch, replies, strict=True)}
+
+    async def read_tag(self, tag: str) -> Raw:
+        (data,) = await self._read([tag])
+        return self._raw(tag, data)
+
+    async def read_buffers(self, clock: Clock, places: Sequence[range], pause: Pause) -> Fetched:
+        """Whole arrays, since not every server takes an index range, and so that their length is checked."""
+        names = [name for name in clock.tags if name in self._ids]
+        before, *replies, after = await self._read([clock.counter, *names, clock.counter])
+        arrays = {name: RawArray.bad(self._no_namespace(name)) for name in clock.tags.keys() - names}
+        for name, data in zip(names, replies, strict=True):
+            arrays[name] = _raw_array(data, clock.waveform.samples, places)
+        return Fetched(arrays, self._raw(clock.counter, before), self._raw(clock.counter, after))
+
+    async def _read(self, names: Sequence[str]) -> list[ua.DataValue]:
+        return await self._client.read_attributes([self._client.get_node(self._ids[name]) for name in names])
+
+    def _no_namespace(self, name: str) -> str:
+        return f"the server has no namespace {self._nodes[name].namespace}"
 
     def _raw(self, name: str, data: ua.DataValue) -> Raw:
         status = data.StatusCode or ua.StatusCode()
@@ -98,3 +119,20 @@ class OpcUaDriver:
                 await asyncio.wait_for(self._client.disconnect(), 0.5)
         finally:
             self._client.disconnect_socket()
+
+
+def _raw_array(data: ua.DataValue, samples: int, places: Sequence[range]) -> RawArray:
+    status = data.StatusCode or ua.StatusCode()
+    if status.is_bad():
+        return RawArray.bad(f"the server says {status.name}")
+    held = data.Value.Value if data.Value else None
+    if not isinstance(held, list) or (held and not isinstance(held[0], int | float)):
+        return RawArray.bad("the node does not hold an array of numbers")
+    if len(held) != samples:
+        return RawArray.bad(f"the node holds {len(held)} values, but `samples` is {samples}")
+    assert data.Value
+    element = _DATA_TYPES.get(data.Value.VariantType, "float64")
+    values = np.concatenate([np.array(held[place.start : place.stop], element) for place in places])
+    if status.is_good():
+        return RawArray(values)
+    return RawArray(values, Quality.UNCERTAIN, f"the server says {status.name}")
