@@ -104,6 +104,7 @@ class Service:
             ]
             for event in abandoned:
                 self._report(event)
+            self.store.add(self._recorder.last_rows(now))
             self.store.add(
                 [*map(self._recorder.event, abandoned), self._recorder.note(now, "stop", "stopped")]
             )
@@ -136,6 +137,7 @@ class Service:
             {name: reading for link in every_link for name, reading in link.readings.items()},
             {link.name: link.error for link in every_link if link.error},
             {link.name: link.poll_time for link in every_link},
+            {name: bursts for link in every_link for name, bursts in link.take_bursts().items()},
         )
         inbox = Inbox(
             commands=self._arrived,
@@ -202,6 +204,7 @@ class Service:
         return self._counts | {
             "history_dropped_rows": self.store.dropped,
             "influxdb_refused_batches": refused,
+            "waveform_lost_samples": sum(link.lost_samples for link in self._links.values()),
         }
 
 

@@ -15,7 +15,7 @@ from surgeward.controller.inputs import Inputs
 from surgeward.controller.limits import MeasuredLimits
 from surgeward.controller.modes import WHY_NOT, Mode
 from surgeward.controller.supervisor import Status, Supervisor
-from surgeward.signals import Image, Quality, Reading, Write, WriteFailure
+from surgeward.signals import Burst, Image, Quality, Reading, Write, WriteFailure
 
 FORECAST_INTERVAL = 0.25
 Event = Alarm | CommandEvent | OutputEvent
@@ -44,6 +44,7 @@ class Result:
     events: Sequence[Event]
     jobs: Mapping[str, Callable[[], Outlook]]
     """To run off the scan's path. A supervisor gets no further job until this one's result is back."""
+    bursts: Mapping[str, Sequence[Burst]] = field(default_factory=dict)
 
 
 class Controller:
@@ -92,6 +93,7 @@ class Controller:
             writes=traffic.writes,
             events=events,
             jobs=dict(self._jobs(inbox, now)),
+            bursts=image.bursts,
         )
 
     def stop(self, now: float) -> list[CommandEvent]:

@@ -14,13 +14,13 @@ from surgeward.config.settings import InfluxDb
 from surgeward.errors import InputError
 from surgeward.history import schema
 from surgeward.history.line_protocol import to_line
-from surgeward.history.schema import EventRow, ForecastRow, Row, SampleRow
+from surgeward.history.schema import EventRow, ForecastRow, ForwardedRow, SampleRow
 from surgeward.text import open_text
 
 BATCH = 5000
 _TIMEOUT, _IDLE, _SLOWEST_RETRY, _LAST_CHANCE = 5.0, 0.5, 10.0, 3.0
 _REFUSAL_SHOWN_FOR = 60.0
-_SOURCES: dict[str, tuple[Callable[..., Row], str]] = {
+_SOURCES: dict[str, tuple[Callable[..., ForwardedRow], str]] = {
     "events": (EventRow, "SELECT * FROM events"),
     "forecasts": (ForecastRow, "SELECT * FROM forecasts"),
     "samples": (

@@ -4,14 +4,14 @@ import json
 import math
 from collections.abc import Mapping
 
-from surgeward.history.schema import ForecastRow, Row, SampleRow
+from surgeward.history.schema import ForecastRow, ForwardedRow, SampleRow
 
 SCHEMA_VERSION = "1"
 _IN_TAGS = str.maketrans({",": r"\,", "=": r"\=", " ": r"\ "})
 _IN_STRINGS = str.maketrans({"\\": "\\\\", '"': r"\""})
 
 
-def to_line(site: str, row_id: int, row: Row) -> str:
+def to_line(site: str, row_id: int, row: ForwardedRow) -> str:
     """The row's id fills the nanoseconds, so that a resend overwrites itself but no other row."""
     fields: Mapping[str, object]
     if isinstance(row, SampleRow):

@@ -10,6 +10,7 @@ from surgeward.controller.commands import CommandEvent
 from surgeward.controller.modes import Mode
 from surgeward.controller.scan import Event, Result
 from surgeward.controller.supervisor import Supervisor
+from surgeward.history.captures import Captures
 from surgeward.history.clock import WallClock
 from surgeward.history.schema import EventRow, ForecastRow, Row, SampleRow
 from surgeward.signals import Quality, Reading
@@ -27,14 +28,20 @@ class Recorder:
         self._readings: dict[str, Reading] = {}
         self._forecast_at: dict[str, float] = {}
         self._mode: Mode | None = None
+        self._captures = Captures(plant, clock, supervisors)
 
     def rows(self, result: Result) -> list[Row]:
         rows: list[Row] = [*self._samples(result), *self._trends(result), *self._forecasts(result)]
         rows += map(self.event, result.events)
+        rows += self._captures.rows(result)
         if result.mode is not self._mode:
             self._mode = result.mode
             rows.append(self.note(result.at, "mode", result.mode))
         return rows
+
+    def last_rows(self, now: float) -> list[Row]:
+        """What was still being gathered when the scans stopped."""
+        return [*self._captures.cut_short(now)]
 
     def note(self, at: float, subject: str, message: str) -> EventRow:
         """Something that happened to the service itself."""

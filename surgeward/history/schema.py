@@ -11,6 +11,7 @@ from surgeward.errors import InputError
 log = logging.getLogger(__name__)
 FILE_NAME = "history.sqlite"
 APPLICATION_ID = 0x53574844
+SAMPLE_TYPE = "<f8"
 MIGRATIONS = (
     """
     CREATE TABLE tags (id INTEGER PRIMARY KEY, name TEXT NOT NULL UNIQUE);
@@ -30,6 +31,15 @@ MIGRATIONS = (
     );
     CREATE TABLE origin (simulated INTEGER NOT NULL);
     CREATE TABLE forwarded (source TEXT PRIMARY KEY, last_id INTEGER NOT NULL);
+    """,
+    """
+    CREATE TABLE waveforms (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        time INTEGER NOT NULL, alarm TEXT NOT NULL, raised INTEGER NOT NULL, tag TEXT NOT NULL,
+        rate REAL NOT NULL, unit TEXT, length INTEGER NOT NULL, samples BLOB NOT NULL
+    );
+    CREATE INDEX waveforms_by_time ON waveforms (time);
+    CREATE INDEX waveforms_by_alarm ON waveforms (alarm, time);
     """,
 )
 """Script n takes a store from version n to n + 1. A released script is never edited."""
@@ -64,7 +74,21 @@ class EventRow(NamedTuple):
     """A flat JSON object."""
 
 
-Row = SampleRow | ForecastRow | EventRow
+class WaveformRow(NamedTuple):
+    time: int
+    """Of the first sample."""
+    alarm: str
+    raised: int
+    tag: str
+    rate: float
+    unit: str | None
+    length: int
+    samples: bytes
+    """As `SAMPLE_TYPE`, with NaN for each that is bad or missing."""
+
+
+ForwardedRow = SampleRow | ForecastRow | EventRow
+Row = ForwardedRow | WaveformRow
 
 
 def connect(path: Path) -> sqlite3.Connection:

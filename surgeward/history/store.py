@@ -9,10 +9,12 @@ from pathlib import Path
 
 from surgeward.errors import RunError
 from surgeward.history import schema
-from surgeward.history.schema import EventRow, ForecastRow, Row, SampleRow
+from surgeward.history.schema import EventRow, ForecastRow, Row, SampleRow, WaveformRow
 
 MAX_QUEUED = 500_000
+MAX_QUEUED_WAVEFORM_BYTES = 64_000_000
 COMMIT_INTERVAL = 0.5
+_WAVEFORM_FACTS = "time, alarm, raised, tag, rate, unit, length"
 
 
 class Store:
@@ -26,6 +28,7 @@ class Store:
         """Why rows are not reaching the disk, if they are not."""
         self.dropped = 0
         self._queue: deque[Row] = deque()
+        self._bytes_added = self._bytes_written = 0  # two, so that each has one thread that writes it
         self._closing = threading.Event()
         self._writer = threading.Thread(target=self._write_until_closed, name="history", daemon=True)
 
@@ -34,10 +37,15 @@ class Store:
 
     def add(self, rows: Sequence[Row]) -> None:
         """Never blocks. Past the queue's bound, rows are dropped and counted."""
-        if len(self._queue) + len(rows) > MAX_QUEUED:
+        added = self._bytes_added + _waveform_bytes(rows)
+        if (
+            len(self._queue) + len(rows) > MAX_QUEUED
+            or added - self._bytes_written > MAX_QUEUED_WAVEFORM_BYTES
+        ):
             self.dropped += len(rows)
             self.error = self.error or f"{self.path}: the disk is too slow"
         else:
+            self._bytes_added = added
             self._queue.extend(rows)
 
     @property
@@ -55,6 +63,7 @@ class Store:
         else:
             for _ in rows:
                 self._queue.popleft()
+            self._bytes_written += _waveform_bytes(rows)
             self.error = ""
 
     def close(self) -> None:
@@ -75,6 +84,23 @@ class Store:
                 (tag, start, end, limit),
             ).fetchall()
 
+    def waveforms(self, start: int, end: int, alarm: str | None, limit: int) -> list[tuple[int, WaveformRow]]:
+        """By id and without their samples, the captures that reach into a period, newest first."""
+        with closing(schema.connect(self.path)) as connection:
+            found = connection.execute(
+                f"SELECT id, {_WAVEFORM_FACTS}, x'' FROM waveforms"
+                " WHERE time <= :end AND time + 1e6 * (length - 1) / rate >= :start"
+                f"{' AND alarm = :alarm' if alarm else ''} ORDER BY time DESC, id DESC LIMIT :limit",
+                {"start": start, "end": end, "alarm": alarm, "limit": limit},
+            )
+            return [(key, WaveformRow(*row)) for key, *row in found]
+
+    def waveform(self, key: int) -> WaveformRow | None:
+        with closing(schema.connect(self.path)) as connection:
+            query = f"SELECT {_WAVEFORM_FACTS}, samples FROM waveforms WHERE id = ?"
+            row = connection.execute(query, (key,)).fetchone()
+        return WaveformRow(*row) if row else None
+
     def _write_until_closed(self) -> None:
         while not self._closing.wait(COMMIT_INTERVAL):
             self.flush()
@@ -89,3 +115,9 @@ class Store:
         run(
             "INSERT INTO events VALUES (NULL, ?, ?, ?, ?)", [row for row in rows if isinstance(row, EventRow)]
         )
+        waveforms = [row for row in rows if isinstance(row, WaveformRow)]
+        run("INSERT INTO waveforms VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)", waveforms)
+
+
+def _waveform_bytes(rows: Iterable[Row]) -> int:
+    return sum(len(row.samples) for row in rows if isinstance(row, WaveformRow))

@@ -79,8 +79,8 @@ def reading_routes(station: Station) -> APIRouter:
     @router.get("/history")
     def history(tag: str, start: Moment | None = None, end: Moment | None = None) -> Response:
         """A tag's or a trend's samples, by default for the last hour. A time without a zone is UTC."""
-        last = _microseconds(end) if end else round(time.time() * 1e6)
-        first = _microseconds(start) if start else last - _HOUR
+        last = microseconds(end) if end else round(time.time() * 1e6)
+        first = microseconds(start) if start else last - _HOUR
         if first > last:
             raise HTTPException(422, "start is after end")
         rows = station.store.samples(tag, first, last, MAX_POINTS + 1)
@@ -130,5 +130,5 @@ def command_routes(station: Station, access: Access) -> APIRouter:
     return router
 
 
-def _microseconds(moment: datetime) -> int:
+def microseconds(moment: datetime) -> int:
     return round((moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp() * 1e6)

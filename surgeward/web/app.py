@@ -14,6 +14,7 @@ from surgeward.web.access import Access, Guard
 from surgeward.web.api import command_routes, reading_routes
 from surgeward.web.metrics import Metrics
 from surgeward.web.station import Station
+from surgeward.web.waveforms import waveform_routes
 
 _STATIC = Path(__file__).parent / "static"
 
@@ -22,7 +23,12 @@ def create_app(station: Station, access: Access, extra: Sequence[APIRouter] = ()
     # FastAPI's own documentation pages load from the internet, which a plant network cannot reach.
     app = FastAPI(title="Surgeward", version=__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, access=access)
-    for router in (reading_routes(station), command_routes(station, access), *extra):
+    for router in (
+        reading_routes(station),
+        waveform_routes(station),
+        command_routes(station, access),
+        *extra,
+    ):
         app.include_router(router)
     app.mount("/static", StaticFiles(directory=_STATIC))
     app.mount("/uplot", StaticFiles(directory=_uplot_folder()))
