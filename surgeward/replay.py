@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from surgeward.controller.alarms import Alarm, State
 from surgeward.controller.forecast import HOLD, Pace
 from surgeward.controller.load_limit import SAME_LOAD
 from surgeward.controller.scan import Controller, Inbox, Result
+from surgeward.history.log_waveforms import LogWaveforms
 from surgeward.history.recording import Record, Recording
 from surgeward.models.jit import Floats
 from surgeward.signals import Image, Quality, Reading
@@ -55,12 +57,16 @@ class Replay:
         self._plant, self._recording, self._lead = plant, recording, lead
         self._measures = {name: tag.measures for name, tag in plant.tags.items() if tag.measures}
         row_interval = recording.row_interval()
+        self._waveforms = LogWaveforms(plant, recording)
+        self.warnings = self._waveforms.warnings
+        has_waveform = any(plant.tags[name].waveform for name in recording.columns)
+        self._scan_interval = plant.scan if has_waveform else 0.0  # otherwise each row is a scan
         self._pace = Pace(
             max(FORECAST_INTERVAL, plant.scan),
             least_horizon=2 * lead + row_interval,
             permissives=False,
             variables=set(self._measures.values()),
-            longest_scan=row_interval,
+            longest_scan=max(row_interval, self._scan_interval),
         )
         self._to_tag = {
             name: plant.variables[variable].to_original.then(plant.to_variable(plant.tags[name]).reversed())
@@ -83,15 +89,21 @@ class Replay:
         """Each row, with the forecasts of it that were made `lead` seconds or just over before it."""
         controller = Controller(self._plant, 0.0, pace=self._pace)
         readings: dict[str, Reading] = {}
-        inbox, origin = Inbox(), None
-        for record in self._recording:
+        inbox, origin, due = Inbox(), None, 0.0
+        for record, following in pairwise(chain(self._recording, [None])):
+            assert record
             origin = record.time if origin is None else origin
             self.rows, self.duration = self.rows + 1, (now := record.time - origin)
             for name, value in record.values.items():
                 readings[name] = (
                     Reading.bad(now, "bad in the log") if value is None else Reading(value, Quality.GOOD, now)
                 )
-            result = controller.scan(Image(readings), inbox, now)
+            self._waveforms.add(record, now)
+            if now < due and following and following.time - origin <= due + self._scan_interval / 2:
+                yield record, self._score(record, now)
+                continue
+            due = now + self._scan_interval - 1e-6
+            result = controller.scan(Image(readings, bursts=self._waveforms.take_bursts()), inbox, now)
             inbox = Inbox(outlooks={name: job() for name, job in result.jobs.items()})
 
             raised = (e for e in result.events if isinstance(e, Alarm) and e.state is State.UNACKNOWLEDGED)

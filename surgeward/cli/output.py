@@ -16,7 +16,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         print("  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip())
 
 
-def print_notes(source: Path, notes: Mapping[str, tuple[int, str]]) -> None:
+def print_notes(source: Path, notes: Mapping[str, tuple[int, str]], warnings: Iterable[str] = ()) -> None:
+    for warning in warnings:
+        print(f"{source}: {warning}", file=sys.stderr)
     for kind, (count, first) in notes.items():
         print(f"{source}: {kind}: {count} (first at {first})", file=sys.stderr)
 

@@ -30,7 +30,7 @@ def run(args: Namespace) -> int:
         for _ in rows:
             pass
 
-    print_notes(args.recording, recording.notes)
+    print_notes(args.recording, recording.notes, replay.warnings)
     print(f"Replayed {replay.rows} rows, {replay.duration:g} s. Alarms raised: {len(replay.alarms)}")
     for time, alarm in replay.alarms[:_ALARMS_SHOWN]:
         print(f"  {time}  {alarm.condition.message}")

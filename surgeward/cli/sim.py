@@ -30,7 +30,7 @@ def run(args: Namespace) -> int:
     if args.play:
         recording = Recording(args.play, plant, args.date_order)
         stand_in = Playback(plant, recording, args.skip)
-        print_notes(args.play, stand_in.notes)
+        print_notes(args.play, stand_in.notes, stand_in.warnings)
     else:
         stand_in = Simulation(plant)
         stand_in.step(0.0)  # compiles the kernels before any client is kept waiting

@@ -3,14 +3,18 @@
 import asyncio
 import logging
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
-from typing import Protocol
+from typing import Any, Protocol
 from urllib.parse import urlsplit
 
+from numpy.typing import NDArray
+
+from surgeward.config.clocks import clocks
 from surgeward.config.devices import ModbusDevice, Tag
 from surgeward.config.plant import Plant
 from surgeward.errors import InputError
+from surgeward.simulator.buffers import Buffers
 from surgeward.simulator.modbus_server import ModbusServer
 from surgeward.simulator.opcua_server import OpcUaServer
 from surgeward.simulator.simulation import StandIn
@@ -32,6 +36,8 @@ class TagServer(Protocol):
 
     async def put(self, name: str, raw: float) -> None: ...
 
+    async def put_buffer(self, name: str, raw: NDArray[Any], changed: Sequence[range]) -> None: ...
+
 
 class Host:
     def __init__(self, plant: Plant, stand_in: StandIn, *, free_ports: bool = False) -> None:
@@ -39,6 +45,8 @@ class Host:
         self._plant, self._stand_in, self._free_ports = plant, stand_in, free_ports
         self._server_of: dict[str, TagServer] = {}
         self._published: dict[str, tuple[float, float]] = {}  # per output: its value, and the raw one served
+        self._buffers = [Buffers(clock, plant.tags[clock.counter]) for clock in clocks(plant.tags)]
+        self._buffered = {name for each in self._buffers for name in (each.clock.counter, *each.arrays)}
         self.ports: dict[str, int] = {}
 
     @asynccontextmanager
@@ -55,6 +63,7 @@ class Host:
                     raise InputError(f"cannot serve {devices[0]} at {where}: {why}") from None
                 stack.push_async_callback(server.stop)
                 await self._publish()
+            await self._publish_bursts()
             yield
 
     async def run(self) -> None:
@@ -68,6 +77,7 @@ class Host:
                 self._stand_in.step((now - then) / steps)
             then = now
             await self._publish()
+            await self._publish_bursts()
             if (news := self._stand_in.news()) != told:
                 log.warning("%s", told := news)
 
@@ -83,11 +93,23 @@ class Host:
         """An output is put only when the PLC has changed it, so that no client's write is overwritten."""
         values = self._stand_in.read()
         for name, server in self._server_of.items():
+            if name in self._buffered:
+                continue
             tag, value = self._plant.tags[name], values[name]
             if name not in self._published or not abs(value - self._published[name][0]) <= 1e-12 * abs(value):
                 await server.put(name, tag.scaling.inverse(value))
                 if tag.drives:
                     self._published[name] = (value, await server.get(name))
+
+    async def _publish_bursts(self) -> None:
+        """The counter goes last, so that it never counts a sample that is not there yet."""
+        bursts = self._stand_in.take_bursts()
+        for buffers in self._buffers:
+            if changed := buffers.write(bursts):
+                server = self._server_of[buffers.clock.counter]
+                for name, array in buffers.arrays.items():
+                    await server.put_buffer(name, array, changed)
+                await server.put(buffers.clock.counter, buffers.count)
 
     def _servers(self) -> Iterator[tuple[list[str], TagServer]]:
         """One server for all the devices that share a host and port."""

@@ -1,8 +1,10 @@
 """Serves tags over Modbus TCP."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from numpy.typing import NDArray
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
@@ -50,15 +52,23 @@ class ModbusServer:
             held = codec.encode(tag.integer_range[raw > 0], tag.data_type, tag.order)
         await self._server.async_setValues(unit, _FUNCTIONS[tag.address.table], tag.address.start, held)
 
+    async def put_buffer(self, name: str, raw: NDArray[Any], changed: Sequence[range]) -> None:
+        unit, tag = self._tags[name]
+        assert tag.address
+        for place in changed:
+            part, start = raw[place.start : place.stop], tag.address.start + place.start * tag.width
+            held = part.tolist() if tag.address.is_bit else codec.encode_array(part, tag.data_type, tag.order)
+            await self._server.async_setValues(unit, _FUNCTIONS[tag.address.table], start, held)
+
 
 def _tables(tags: Mapping[str, Tag]) -> tuple[list[SimData], list[SimData], list[SimData], list[SimData]]:
     """Registers that no tag uses do not exist, as on a real device. Bits exist up to the last one used."""
 
     def used(table: str) -> list[int]:
         placed = (
-            (tag.address, tag.width) for tag in tags.values() if tag.address and tag.address.table == table
+            (tag.address, tag.extent) for tag in tags.values() if tag.address and tag.address.table == table
         )
-        return sorted({address.start + offset for address, width in placed for offset in range(width)})
+        return sorted({address.start + offset for address, extent in placed for offset in range(extent)})
 
     def bits(table: str) -> list[SimData]:
         return [

@@ -1,11 +1,13 @@
 """Serves tags over OPC UA, without security."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC
+from typing import Any
 
 from asyncua import Server, ua
 from asyncua.ua.uaerrors import UaError
+from numpy.typing import NDArray
 
 from surgeward.config.devices import DataType, Tag
 from surgeward.drivers import codec
@@ -15,10 +17,11 @@ from surgeward.errors import InputError
 
 class OpcUaServer:
     def __init__(self, url: str, tags: Mapping[str, Tag], switches: Collection[str]) -> None:
-        """A tag without a `type` is a Double, or a Boolean if it is among the `switches`."""
+        """A tag without a `type` is a Double, or a Boolean if it is a single value among the `switches`."""
         self._url, self._tags = url, tags
         self._types: dict[str, DataType] = {
-            name: tag.type or ("bool" if name in switches else "float64") for name, tag in tags.items()
+            name: tag.type or ("bool" if name in switches and not tag.waveform else "float64")
+            for name, tag in tags.items()
         }
         self._ids: dict[str, ua.NodeId] = {}
         self._server = Server()
@@ -49,7 +52,10 @@ class OpcUaServer:
         if identity not in self._ids.values():
             try:
                 browse_name = ua.QualifiedName(name, identity.NamespaceIndex)
-                await self._server.nodes.objects.add_variable(identity, browse_name, self._variant(name, 0))
+                initial = self._variant(name, 0)
+                if tag.waveform:
+                    initial = ua.Variant([initial.Value] * tag.waveform.samples, initial.VariantType)
+                await self._server.nodes.objects.add_variable(identity, browse_name, initial)
             except UaError:
                 raise InputError(f"tags.{name}.node: the simulator's own server uses this node") from None
         self._ids[name] = identity
@@ -70,6 +76,11 @@ class OpcUaServer:
             data = ua.DataValue(self._variant(name, raw), SourceTimestamp=ua.DateTime.now(UTC))
         except ValueError:
             data = ua.DataValue(StatusCode=ua.StatusCode(ua.UInt32(ua.StatusCodes.BadSensorFailure)))
+        await self._server.write_attribute_value(self._ids[name], data)
+
+    async def put_buffer(self, name: str, raw: NDArray[Any], changed: Sequence[range]) -> None:
+        array = ua.Variant(raw.tolist(), VARIANT_TYPES[self._types[name]])
+        data = ua.DataValue(array, SourceTimestamp=ua.DateTime.now(UTC))
         await self._server.write_attribute_value(self._ids[name], data)
 
     def _variant(self, name: str, raw: float) -> ua.Variant:
