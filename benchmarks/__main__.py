@@ -18,6 +18,9 @@ if __name__ == "__main__":
         "bypass",
         "pump_main",
         "lock",
+        "danzig",
+        "piston",
+        "pumps",
         "endurance",
     ):
         module = import_module(f"benchmarks.{name}")

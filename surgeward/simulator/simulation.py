@@ -28,7 +28,7 @@ class StandIn(Protocol):
     def read(self) -> Mapping[str, float]: ...
 
     def take_bursts(self) -> Mapping[str, Burst]:
-        """The samples of each waveform tag since the last call. Their numbers are also their counter's value."""
+        """Each waveform tag's samples since the last call, numbered as their counter counts them."""
 
     def write(self, tag: str, value: float) -> None: ...
 

@@ -189,3 +189,24 @@ def healthy_running(seed, seconds):
         station.run(math.exp(random.uniform(math.log(10), math.log(300))))
         station.writes.clear()
     return station.raised, refusals
+
+
+def fleet_text(count):
+    """So many copies of the example on one PLC and one OPC UA server, each with its three waveforms."""
+    head, *tables = re.split(r"\n(?=\[)", danzig_text().partition("\n# With --set")[0])
+    shared = ("[simulator]", "[control]", "[devices.", "[tags.remote]", "[tags.heartbeat]")
+    text = [head, *(each for each in tables if each.startswith(shared) and "demo" not in each)]
+    own = [each for each in tables if not each.startswith(shared)]
+    names = "|".join(re.match(r"\[\w+\.(\w+)\]", each)[1] for each in own)
+    widths = {"input": 3, "holding": 2, "coil": 7, "discrete": 1}
+    for number in range(count):
+
+        def moved(match, number=number):
+            start = int(match[2])
+            return f'"{match[1]}:{start + number * (2000 if start >= 1000 else widths[match[1]])}"'
+
+        for table in own:
+            table = re.sub(rf'(^\[\w+\.|= ")({names})(?=[\]".])', rf"\g<1>\g<2>{number}", table)
+            table = re.sub(r'"(input|holding|coil|discrete):(\d+)"', moved, table)
+            text.append(table.replace("s=Suction", f"s=Suction{number}"))
+    return "\n".join(text)

@@ -31,7 +31,7 @@ class Charges(NamedTuple):
     """Effective air over real air, if that were adiabatic."""
 
     def marks(self, ratio: float | None = None) -> Marks:
-        """`ratio` is of effective to real air. Unless a level gauge tells it, the dome may be fuller than it seems."""
+        """`ratio` is of effective to real air. Without one, the dome may be fuller than it seems."""
         most = self.room * (ratio or self.stiffest)
         target = min(max(AIM * self.limit, self.nominal), _HEADROOM * most)
         recharge = min(max(RECHARGE * self.limit, _SAG * target), RECHARGE / AIM * target)

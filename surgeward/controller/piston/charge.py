@@ -80,7 +80,7 @@ class ChargeFilter:
         self._last = self.charge = None
 
     def measure(self, found: Measurement, *, steady: bool) -> None:
-        """Two measurements in a row that are far off to one side are a sudden change, and taken as they are."""
+        """Two in a row that are far off to one side are a sudden change, and are taken as they are."""
         air = max(found.air + self._drift * found.age, 0.0)
         variance = self._variance + (2 * _FEED_ERROR * self._fed) ** 2
         noise, off = found.sigma**2 + 1e-18, air - self._air

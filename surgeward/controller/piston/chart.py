@@ -50,7 +50,9 @@ class Chart:
         self._airs = _ladder(_LEAST_AIR * volume, volume, _AIR_STEP)
         self._cells = np.full((len(self._speeds), len(self._airs), len(Swing._fields)), math.nan)
         self._flows = [model.steady([speed]) for speed in self._speeds.tolist()]
-        self._rest = float(model.rest_pressures(model.airs)[dome])
+        self.rest = float(model.rest_pressures(model.airs)[dome])
+        self.dead_air = model.rig.domes[dome].casing * self.rest
+        """As much air as gives way like the casing does."""
         self._others, self._lift, self._higher = model.airs.copy(), 0.0, 1.0
 
     def adjust(self, airs: Floats, lift: float) -> None:
@@ -60,9 +62,9 @@ class Chart:
         """
         moved = np.abs(airs - self._others) > _SAME_AIR * self._others
         moved[self.dome] = False
-        if moved.any() or abs(lift - self._lift) > _SAME_PRESSURE * (self._rest + lift):
+        if moved.any() or abs(lift - self._lift) > _SAME_PRESSURE * (self.rest + lift):
             self._others, self._lift, self._cells[:] = airs.copy(), lift, math.nan
-        self._higher = (self._rest + lift) / (self._rest + self._lift)
+        self._higher = (self.rest + lift) / (self.rest + self._lift)
 
     @property
     def _stiffer(self) -> float:

@@ -111,7 +111,8 @@ class Desk:
         if not self._predictor.unknown and self._predictor.findings and pump.speed is not None:
             return Wait("working out the bands for the new charge")
         step, allowed_from = BLIND_STEP * table.max_speed, self._stepped_at + table.ramp_time
-        rule = f"the speed moves by {step:g} rpm in {table.ramp_time:g} s at most, as the bands are not known: {doubt}"
+        rule = f"the speed moves by {step:g} rpm in {table.ramp_time:g} s at most"
+        rule += f", as the bands are not known: {doubt}"
         if abs(goal - (pump.setpoint or start)) > 1.001 * step:
             return Refusal(rule)
         return Refusal(rule, allowed_from) if now < allowed_from else Permission()

@@ -20,28 +20,29 @@ _FALLING_BEHIND = 0.9  # of the charge at which the compressor starts
 def conditions(dome: DomeWatch, pump: PumpState, now: float, *, in_control: bool) -> Iterator[Condition]:
     name, to_go = dome.name, dome.time_to_go()
     if dome.excessive and dome.seen:
-        yield _excess(dome, pump, dome.seen)
-    elif forecast := _forecast(dome, pump, to_go, now, in_control=in_control):
-        yield forecast
+        yield _excess(dome, pump, dome.seen, now)
+    elif pump.goal and not pump.unloaded:
+        kept = in_control and _keeps_up(dome)
+        if warning := _in_band(dome, pump) or (not kept and _heading(dome, to_go)):
+            yield Condition(Kind.RESONANCE_FORECAST, name, warning, now + to_go.likely if to_go else None)
     if dome.blind and pump.speed != 0:
         yield Condition(Kind.PULSATION_UNSEEN, name, f"a resonance in {name} would not be seen: {dome.blind}")
     elif dome.gauge.fallback and dome.gauge.sampled and pump.has_worked(4):
         yield Condition(Kind.BAD_DATA, name, f"{name} is still watched, but {dome.gauge.fallback}")
     if why := dome.estimator.mismatch:
         yield Condition(Kind.MISMATCH, name, why)
-    if abs(dome.loss) > dome.usual_loss:
-        message = (
-            f"{name} {'loses' if dome.loss > 0 else 'gains'} {litres(60 * abs(dome.loss))} of air a minute"
-        )
+    yield from _of_air(dome, to_go if pump.goal and not dome.excessive else None, now)
+
+
+def _of_air(dome: DomeWatch, to_go: TimeToGo | None, now: float) -> Iterator[Condition]:
+    name, marks, loss = dome.name, dome.marks, dome.loss
+    if abs(loss) > dome.usual_loss:
+        message = f"{name} {'loses' if loss > 0 else 'gains'} {litres(60 * abs(loss))} of air a minute"
         message += f"; without a recharge, {_limit_in(to_go)}" if to_go else ""
         yield Condition(Kind.DOME_LEAK, name, message, now + to_go.likely if to_go else None)
-    if (charge := dome.charge) and not dome.marks.warn <= charge.air <= dome.marks.most / _FALLING_BEHIND:
-        low = charge.air < dome.marks.warn
-        bound = (
-            f"it needs {litres(dome.marks.warn)}"
-            if low
-            else f"over {litres(dome.marks.most)}, a stop may blow it into the pipe"
-        )
+    if (charge := dome.charge) and not marks.warn <= charge.air <= marks.most / _FALLING_BEHIND:
+        overfull = f"over {litres(marks.most)}, a stop may blow it into the pipe"
+        bound = f"it needs {litres(marks.warn)}" if charge.air < marks.warn else overfull
         held = f". It is left alone: {dome.keeper.held}" * bool(dome.keeper.held)
         yield Condition(Kind.AIR_CHARGE, name, f"{name} holds {litres(charge.air)} of air; {bound}{held}")
     if failure := dome.keeper.failure:
@@ -50,42 +51,34 @@ def conditions(dome: DomeWatch, pump: PumpState, now: float, *, in_control: bool
 
 def _limit_in(to_go: TimeToGo) -> str:
     likely, earliest = lapse(to_go.likely), lapse(to_go.earliest)
-    return f"its pulsation reaches the limit in {likely}" + f", or at the earliest in {earliest}" * (
-        likely != earliest
-    )
+    sooner = f", or at the earliest in {earliest}" * (likely != earliest)
+    return f"its pulsation reaches the limit in {likely}{sooner}"
 
 
 def _band(dome: DomeWatch, speed: float | None) -> Band | None:
     return dome.survey.band_at(speed) if dome.survey and dome.surveyed and speed else None
 
 
-def _excess(dome: DomeWatch, pump: PumpState, seen: Seen) -> Condition:
-    """It is a resonance if the estimate puts it in a band, or if the waveform has one of the signs."""
-    swing = f"{bar(seen.trough)} to {bar(seen.peak)}, a pulsation of {seen.pulsation:.0%} against a limit of {dome.limits.pulsation:.0%}"
-    if dome.blind and seen.sound:
-        swing += ", when last seen"
-    elif not seen.sound:
-        swing += ", or more"
+def _excess(dome: DomeWatch, pump: PumpState, seen: Seen, now: float) -> Condition:
+    """One event is one alarm, so the signs of a resonance choose only its words."""
+    share = f"a pulsation of {seen.pulsation:.0%}{' or more' * (not seen.sound)}"
+    swing = f"{bar(seen.trough)} to {bar(seen.peak)}, {share} against a limit of {dome.limits.pulsation:.0%}"
+    swing += ", when last seen" * (now - dome.seen_at > 3 * pump.turn_time)
+    if pump.speed == 0:
+        return Condition(Kind.PULSATION, dome.name, f"with {pump.name} at rest, {dome.name} swings {swing}")
     analysis, band = dome.estimator.analysis, _band(dome, pump.speed)
-    lag = analysis.lag if analysis else None
-    power = abs(dome.side.model.rig.pumps[0].displacement * (pump.speed or 0.0) / 60 * seen.mean)
+    lag, extra_power = (analysis.lag, analysis.extra_power or 0.0) if analysis else (None, 0.0)
     signs = (
         band is not None,
         lag is not None and abs(lag) < _IN_PHASE,
         seen.peak - seen.mean > _LOPSIDED * (seen.mean - seen.trough),
-        analysis is not None and (analysis.extra_power or 0.0) > _COSTLY * power,
+        extra_power > _COSTLY * pump.flow * seen.mean,
     )
-    if not pump.speed and pump.speed is not None:
-        return Condition(
-            Kind.PULSATION, dome.name, f"{dome.name} swings from {swing}, with {pump.name} at rest"
-        )
     order = analysis.order if analysis else band.order if band else None
-    of_order = f" of order {order}" if order else ""
-    # Once raised it stays a resonance, so that one event is one alarm; the signs only choose the words.
-    verdict = f"is in a resonance{of_order}" if any(signs) else f"is on the flank of a resonance{of_order}"
-    return Condition(
-        Kind.RESONANCE, dome.name, f"{dome.name} {verdict}: {swing}. {_way_out(dome, pump, lag)}"
-    )
+    verdict = "is in a resonance" if any(signs) else "pulsates, with no sure sign of a resonance"
+    verdict += f"{' of' if any(signs) else ', in'} order {order}" if order else ""
+    message = f"{dome.name} {verdict}: {swing}. {_way_out(dome, pump, lag)}"
+    return Condition(Kind.RESONANCE, dome.name, message)
 
 
 def _way_out(dome: DomeWatch, pump: PumpState, lag: float | None) -> str:
@@ -93,44 +86,34 @@ def _way_out(dome: DomeWatch, pump: PumpState, lag: float | None) -> str:
     if pump.bypass or pump.stopping:
         return "The load is off, so it should die away"
     unload = "open the bypass" if pump.has_bypass else "stop the pump"
-    band, speed, table = _band(dome, pump.speed), pump.speed, pump.table
-    if not (band and speed and dome.survey):
+    if not (_band(dome, pump.speed) and pump.speed and dome.survey):
         move = "" if lag is None else "Speed up, or " if lag > 0 else "Slow down, or "
-        return f"{move}{unload}, and then add air" if move else f"{unload.capitalize()}, and then add air"
-    exits = {"Speed up": math.ceil(band.high), "Slow down": math.floor(band.low)}
-    for verb, goal in exits.items():
-        if table.min_speed <= goal <= table.max_speed and dome.survey.path.reach(speed, goal) == goal:
-            air = "add air" if goal > speed and not dome.keeper.held else f"{unload} and then add air"
-            return f"{verb} to {goal} rpm, or {air}"
-    return f"No speed leads out of it: {unload}, and then add air"
+        return f"{move}{unload} and then add air" if move else f"{unload.capitalize()}, and then add air"
+    if not (goal := dome.survey.way_out(pump.speed, pump.table.min_speed)):
+        return f"No speed leads out of it: {unload}, and then add air"
+    move = f"{'Speed up' if goal > pump.speed else 'Slow down'} to {goal} rpm"
+    eases = ", which only eases it" * bool(dome.survey.band_at(goal))
+    return f"{move}{eases}, or " + ("add air" if dome.may_add_air else f"{unload} and then add air")
 
 
-def _forecast(
-    dome: DomeWatch, pump: PumpState, to_go: TimeToGo | None, now: float, *, in_control: bool
-) -> Condition | None:
-    name, charge, survey, keeper = dome.name, dome.charge, dome.survey, dome.keeper
-    if not (charge and survey and pump.goal) or pump.unloaded:
-        return None
-    if band := _band(dome, pump.speed if pump.has_worked(0) else None) or _band(dome, pump.goal):
-        within = band.low < (pump.speed or 0.0) < band.high
-        where = f"{'runs in' if within else 'is heading into'} the band of order {band.order}, {band.low:.0f} to {band.high:.0f} rpm"
-        way_out = f". {_way_out(dome, pump, None)}" if within else ""
-        due = now + to_go.likely if to_go and within else None
-        return Condition(
-            Kind.RESONANCE_FORECAST,
-            name,
-            f"with {litres(charge.air)} of air in {name}, {pump.name} {where}{way_out}",
-            due,
-        )
-    kept = (
-        in_control
-        and Duty.COMPRESSOR in keeper.flows
-        and not keeper.failure
-        and charge.air > _FALLING_BEHIND * dome.marks.recharge
-    )
-    if not to_go or to_go.earliest > HORIZON or kept or not dome.profile:
-        return None
-    limit = max(charge.air - dome.loss * to_go.likely, 1e-9)
-    order = survey.nearest(dome.profile.speed * math.sqrt(limit / max(charge.air, 1e-9))).order
-    message = f"{name} is losing air, towards a resonance of order {order}: {_limit_in(to_go)}. Add air now"
-    return Condition(Kind.RESONANCE_FORECAST, name, message, now + to_go.likely)
+def _in_band(dome: DomeWatch, pump: PumpState) -> str:
+    within = _band(dome, pump.speed) if pump.has_worked(0) else None
+    if not (dome.charge and (band := within or _band(dome, pump.goal))):
+        return ""
+    where = f"the band of order {band.order}, {band.low:.0f} to {band.high:.0f} rpm"
+    what = f"runs in {where}. {_way_out(dome, pump, None)}" if within else f"is heading into {where}"
+    return f"with {litres(dome.charge.air)} of air in {dome.name}, {pump.name} {what}"
+
+
+def _keeps_up(dome: DomeWatch) -> bool:
+    """Whether the compressor is making the loss good, as far as can be told."""
+    able = Duty.COMPRESSOR in dome.keeper.flows and not dome.keeper.failure
+    return able and bool(dome.charge and dome.charge.air > _FALLING_BEHIND * dome.marks.recharge)
+
+
+def _heading(dome: DomeWatch, to_go: TimeToGo | None) -> str:
+    if not (to_go and to_go.earliest <= HORIZON and dome.charge and dome.survey and dome.profile):
+        return ""
+    air = max(dome.charge.least - dome.loss * to_go.earliest, 0.0)
+    order = dome.survey.nearest(dome.profile.speed / float(dome.survey.shift(air))).order
+    return f"{dome.name} is losing air, towards a resonance of order {order}: {_limit_in(to_go)}. Add air now"

@@ -12,7 +12,7 @@ from surgeward.controller.piston.charge import Charge, Source
 from surgeward.controller.piston.estimator import AirEstimator, Side
 from surgeward.controller.piston.gauge import Gauge, Seen
 from surgeward.controller.piston.hazards import Path, Profile, Survey, limits_of
-from surgeward.controller.piston.keeper import Keeper
+from surgeward.controller.piston.keeper import SWEEP, Keeper
 from surgeward.controller.piston.pump import PumpState
 from surgeward.controller.piston.ringing import RingDown
 from surgeward.models.constants import ATMOSPHERE
@@ -50,6 +50,7 @@ class DomeWatch:
         self._fitted_at = self._slow_at = self._fed_at = now - _SLOW_INTERVAL
         self._over = 0
         self.seen: Seen | None = None
+        self.seen_at = now
         self.excessive = False
         """Its pulsation is over the limit, or was when it was last seen."""
         self.survey: Survey | None = None
@@ -72,15 +73,10 @@ class DomeWatch:
     @property
     def violent(self) -> bool:
         """It cannot wait for an operator."""
-        seen = self.seen
-        return bool(
-            seen
-            and self.excessive
-            and (
-                seen.peak >= self.limits.pressure
-                or (self._over > 1 and seen.pulsation > _VIOLENT * self.limits.pulsation)
-            )
-        )
+        if not (self.seen and self.excessive):
+            return False
+        lasting = self._over > 1 and self.seen.pulsation > _VIOLENT * self.limits.pulsation
+        return lasting or self.seen.peak >= self.limits.pressure
 
     @property
     def _quiet(self) -> bool:
@@ -95,6 +91,7 @@ class DomeWatch:
     def observe(self, inputs: Inputs, now: float) -> bool:
         """Whether there is news."""
         pump, estimator, keeper = self._pump, self.estimator, self.keeper
+        before = self.blind, keeper.duty
         feed = keeper.read(inputs) * ATMOSPHERE / estimator.rest
         self._fed_at = now if feed else self._fed_at
         feeding = now - self._fed_at < 1 + 2 * pump.turn_time
@@ -116,23 +113,25 @@ class DomeWatch:
                 estimator.from_ring_down(*heard, now)
         estimator.publish(now)
         keeper.steer(self.charge, self.marks, feed, self._path_of_air(), now)
-        return slow or bool(turns)
+        return slow or bool(turns) or before != (self.blind, keeper.duty)
 
     def _take(self, seen: Seen, now: float, *, feeding: bool) -> None:
         pump, limits = self._pump, self.limits
         if seen.turn and seen.turn.phased and seen.turn.speed:
             pump.time_crank(seen.turn.speed)
         whole = not seen.turn or seen.turn.speed is not None or not pump.speed
-        if seen.pulsation > limits.pulsation or seen.peak >= limits.pressure:
+        too_high = seen.peak >= limits.pressure and seen.peak > seen.trough
+        if too_high or seen.pulsation > limits.pulsation:
+            # A gauge that fails makes one wild turn, so a flawed turn counts only with a second.
+            at_once = seen.sound and (too_high or seen.pulsation > _AT_ONCE * limits.pulsation)
             self._over += 1
-            self.excessive |= (
-                self._over > 1 or seen.pulsation > _AT_ONCE * limits.pulsation or seen.peak >= limits.pressure
-            )
-        elif not (seen.sound and whole):
-            return  # it may have missed the peak
-        else:
+            self.excessive |= at_once or self._over > 1
+        elif seen.sound and whole:
             self._over = 0
-        self.seen = seen
+        else:  # it may have missed the peak
+            self._over *= seen.peak > seen.trough
+            return
+        self.seen, self.seen_at = seen, now
         if self.excessive and self._over and pump.has_worked(1) and (profile := self.profile_now):
             self.estimator.from_surprise(seen, profile)
         if not pump.has_worked(2.5):
@@ -197,15 +196,31 @@ class DomeWatch:
                 else None
             )
         profile = self.profile_now
-        return profile.path if profile and self.surveyed else "it waits for a steady speed and a forecast"
+        if not (profile and self.survey and self.surveyed and self.charge):
+            return "it waits for a steady speed and a forecast"
+        low = self.charge.air < self.marks.target
+        return (
+            SWEEP
+            if low and self.survey.would_sweep(profile.speed, self.charge.least, self.marks.target)
+            else profile.path
+        )
+
+    @property
+    def may_add_air(self) -> bool:
+        """Whether a whole recharge at this speed would meet no resonance."""
+        path, charge = self._path_of_air(), self.charge
+        target = self.marks.target
+        return isinstance(path, Path) and charge is not None and path.reach(charge.least, target) == target
 
     def time_to_go(self) -> TimeToGo | None:
+        """Whether a minor resonance on the way passes the limit may hang on the margin.
+
+        So the likely time lies between those with and without it, off by the same share from both.
+        """
         charge, profile = self.charge, self.profile
         if not (charge and profile and self.loss > 0):
             return None
-        airs = profile.air_at_limit(charge.air, 1.0), profile.air_at_limit(charge.least, PEAK_MARGIN)
-        likely, earliest = (
-            math.inf if limit is None else (air - limit) / self.loss
-            for air, limit in zip((charge.air, charge.least), airs, strict=True)
-        )
-        return TimeToGo(likely if likely < math.inf else earliest, earliest) if earliest < math.inf else None
+        if (first := profile.air_at_limit(charge.least, PEAK_MARGIN)) is None:
+            return None
+        soon, late = charge.least - first, charge.air - (profile.air_at_limit(charge.air, 1.0) or 0.0)
+        return TimeToGo(2 * soon * late / max(soon + late, 1e-12) / self.loss, soon / self.loss)

@@ -121,7 +121,7 @@ class AirEstimator:
         known = {}
         if turn.phased:
             orders = orders._replace(
-                pressure=orders.pressure * self._from_pulse, swell=orders.swell * self._from_pulse
+                pressure=orders.pressure * self._from_pulse, swells=orders.swells * self._from_pulse
             )
             side.heads[self._row] = now, orders.pressure
             recent = now - 2 * 60 / turn.speed
@@ -207,7 +207,7 @@ class AirEstimator:
         low, high = exponent / ADIABATIC / _LEVEL_AGREES, exponent * _LEVEL_AGREES
         if low * (self._real_air - slack) <= charge.air <= high * (self._real_air + slack):
             ratio = min(max(charge.air / max(self._real_air, 1e-9), low), high)
-            self.ratio, self._level_doubt = 0.95 * (self.ratio or ratio) + 0.05 * ratio, ""
+            self.ratio, self._level_doubt = 0.85 * (self.ratio or ratio) + 0.15 * ratio, ""
         else:
             shown = f"the level of {self._name} shows {litres(self._real_air)} of air"
             self.ratio, self._level_doubt = (
@@ -224,7 +224,7 @@ class AirEstimator:
         return max(modes.values(), key=lambda mode: mode.shares[self._row]).period
 
     def from_ring_down(self, period: float, pressure: float, now: float) -> None:
-        """It needs no pump's flow and no gauge's gain, so it also trims what the ripple tells from then on."""
+        """It needs no pump's flow and no gauge's gain, so it also trims what the ripple tells later."""
         charge = self.filter.charge
         expected = self.period(charge.air, pressure) if charge else None
         air = air_where(lambda air: -self.period(air, pressure), -period, _OVERFULL * self._dome.volume)

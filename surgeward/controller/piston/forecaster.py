@@ -22,7 +22,7 @@ from surgeward.models.piston.sizing import slowest_period
 
 START = "start"
 _MOST_STEPS = 200_000
-_NO_DOUBT = 0.02
+_SAME = 0.015
 
 
 class Subject(NamedTuple):
@@ -73,21 +73,17 @@ class Forecaster:
         self.period = max(slowest_period(model) for model in models)
         self.horizon = HORIZON_PERIODS * self.period
         self._shadows: dict[RigModel, _Shadow] = {}
+        self._surveys: dict[str, tuple[Floats, Survey]] = {}
 
     def work(self, request: Request) -> Outlook:
         surveys, profiles = {}, {}
-        for name, chart, limits, airs, lift, charge in request.subjects:
-            chart.adjust(airs, lift)
-            if charge:
-                doubt = [
-                    each
-                    for each in (charge.least, charge.most)
-                    if abs(each - charge.air) > _NO_DOUBT * charge.air
-                ]
-                surveys[name] = survey(chart, limits, airs, lift, doubt)
+        for each in request.subjects:
+            each.chart.adjust(each.airs, each.lift)
+            if each.charge:
+                surveys[each.name] = self._survey(each, each.charge)
             if request.profile_speed:
-                criticals = surveys[name].criticals if charge else ()
-                profiles[name] = profile(chart, limits, request.profile_speed, airs[chart.dome], criticals)
+                found = surveys.get(each.name)
+                profiles[each.name] = profile(each.chart, each.limits, request.profile_speed, found)
         unknown = {each.chart.model for each in request.subjects if not each.charge}
         sides = {each.chart.model: each for each in request.subjects if each.chart.model not in unknown}
         cases = dict(self._cases(request, sides)) if sides and request.past else {}
@@ -95,6 +91,19 @@ class Forecaster:
         return Outlook(
             request.at, cases, doubt=request.doubt, findings=Findings(request, surveys, profiles, objection)
         )
+
+    def _survey(self, subject: Subject, charge: Charge) -> Survey:
+        """The last one serves while nothing has moved by more than noise."""
+        chart, airs = subject.chart, subject.airs
+        basis = np.array([*airs, charge.least, charge.most, (chart.rest + subject.lift) ** 2])
+        last = self._surveys.get(subject.name)
+        if not last or (np.abs(basis - last[0]) > _SAME * basis).any():
+            doubt = [air for air in (charge.least, charge.most) if abs(air - charge.air) > _SAME * charge.air]
+            last = self._surveys[subject.name] = (
+                basis,
+                survey(chart, subject.limits, airs, subject.lift, doubt),
+            )
+        return last[1]
 
     def _cases(self, request: Request, sides: Mapping[RigModel, Subject]) -> Iterator[tuple[str, Case]]:
         table, (_, speed, opening) = self._table, request.past[-1]
@@ -154,10 +163,9 @@ class Forecaster:
 
     def _start_objection(self, request: Request, case: Case) -> str:
         for each in request.subjects:
-            if course := case.courses.get(f"{each.name}.pressure"):
-                peak = course.highest.value + course.highest.band + ATMOSPHERE
-                if peak > each.limits.pressure:
-                    return f"a start may take {each.name} to {bar(peak)}, over its limit of {bar(each.limits.pressure)}"
+            course, limit = case.courses.get(f"{each.name}.pressure"), each.limits.pressure
+            if course and (peak := course.highest.value + course.highest.band + ATMOSPHERE) > limit:
+                return f"a start may take {each.name} to {bar(peak)}, over its limit of {bar(limit)}"
         return case.warning and f"in a start, {case.warning}"
 
 

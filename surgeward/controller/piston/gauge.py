@@ -8,7 +8,7 @@ import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
-from surgeward.controller.piston.flaws import flaw_in
+from surgeward.controller.piston.flaws import extremes_of, flaw_in
 from surgeward.controller.piston.turns import Turn, TurnCutter, pulses_in
 from surgeward.models.constants import ATMOSPHERE
 from surgeward.models.jit import Floats
@@ -162,7 +162,7 @@ class Gauge:
             known = turn.pressures[~np.isnan(turn.pressures)] if flaw else turn.pressures
             if len(known):
                 sound = not (flaw or self._too_slow)
-                yield Seen(float(known.mean()), float(known.max()), float(known.min()), turn, sound)
+                yield Seen(float(known.mean()), *extremes_of(known), turn, sound)
         if not inputs.sample(sampled.tag):
             self._flaw, self._clean = inputs.fault(sampled.tag), 0
         elif now - sampled.heard_at > 1 + inputs.stale_after(sampled.tag):

@@ -6,20 +6,21 @@ on the edge of a critical speed's band, in whose middle it is 2.
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from surgeward.config.piston.tables import Dome
 from surgeward.controller.piston.chart import Chart, Curve
-from surgeward.models.jit import Floats
+from surgeward.models.jit import Floats, Ints
 from surgeward.models.piston.linear import Critical, critical_speeds
 from surgeward.models.piston.response import PEAK_MARGIN
 from surgeward.models.piston.sizing import MAIN_BAND
 
 MINOR_BAND = (0.88, 1.12)
-_FINE_SPEEDS = 600
-_NO_WORSE = 1.03
+_FINE_SPEEDS, _MUCH_LESS = 600, 0.8
+_NO_WORSE, _AT_CRITICAL = 1.03, 0.03
 
 
 class Limits(NamedTuple):
@@ -70,9 +71,22 @@ class Survey(NamedTuple):
     curve: Curve
     path: Path
     bands: Sequence[Band]
+    dead_air: float
+
+    def shift(self, air: float | Floats) -> Floats:
+        """The factor on the critical speeds, with another charge."""
+        return _shift(self.curve.airs[0], air, self.dead_air)
+
+    def would_sweep(self, speed: float, least: float, target: float) -> bool:
+        """Whether a recharge would bring a main resonance down from above a speed, to it or near it."""
+        return any(
+            each.speed * self.shift(least) > speed > MAIN_BAND[0] * each.speed * self.shift(target)
+            for each in self.criticals
+            if each.main
+        )
 
     def band_at(self, speed: float) -> Band | None:
-        return next((band for band in self.bands if band.low < speed < band.high), None)
+        return next((band for band in self.bands if band.low < speed <= band.high), None)
 
     @property
     def main(self) -> Critical:
@@ -81,7 +95,19 @@ class Survey(NamedTuple):
         return next((each for each in mains if MAIN_BAND[0] * each.speed < self.curve.speeds[-1]), mains[-1])
 
     def nearest(self, speed: float) -> Critical:
-        return _nearest(self.criticals, speed)
+        def closeness(each: Critical) -> float:
+            return float(_closeness(np.array(speed / each.speed), MAIN_BAND if each.main else MINOR_BAND))
+
+        return max(self.criticals, key=closeness)
+
+    def way_out(self, speed: float, slowest: float) -> int | None:
+        """The nearest allowed speed that can be reached or, failing that, one that is much less bad."""
+        ends = (self.path.reach(speed, end) for end in (slowest, self.path.places[-1]))
+        reachable = range(math.ceil(max(next(ends), slowest)), math.floor(next(ends)) + 1)
+        if allowed := [each for each in reachable if not self.band_at(each)]:
+            return min(allowed, key=lambda each: abs(each - speed))
+        best = min(reachable, key=self.path.at, default=None)
+        return best if best and self.path.at(best) < _MUCH_LESS * self.path.at(speed) else None
 
 
 class Profile(NamedTuple):
@@ -105,18 +131,13 @@ class Profile(NamedTuple):
         return float(np.interp(0.0, excess[around][::-1], airs[around][::-1]))
 
 
+def _shift(air: float, other: float | Floats, dead_air: float) -> Floats:
+    return np.asarray(np.sqrt((air + dead_air) / (other + dead_air)))
+
+
 def _closeness(ratio: Floats, band: tuple[float, float]) -> Floats:
     """From the ratio of a speed to a critical one."""
     return 2 - np.log(ratio) / np.log(np.where(ratio < 1, *band))
-
-
-def _nearest(criticals: Sequence[Critical], speed: float) -> Critical:
-    def closeness(each: Critical) -> float:
-        return float(
-            _closeness(np.array(max(speed, 1e-3) / each.speed), MAIN_BAND if each.main else MINOR_BAND)
-        )
-
-    return max(criticals, key=closeness)
 
 
 def survey(chart: Chart, limits: Limits, airs: Floats, lift: float, doubt: Sequence[float] = ()) -> Survey:
@@ -132,30 +153,32 @@ def survey(chart: Chart, limits: Limits, airs: Floats, lift: float, doubt: Seque
     strain = PEAK_MARGIN * np.max(
         [np.interp(speeds, each.speeds, limits.strain(each), left=0) for each in curves], axis=0
     )
-    shifts = [math.sqrt(max(air, 1e-9) / max(each, 1e-9)) for each in (air, *doubt)]
-    hazard = strain
+    shifts = _shift(air, np.array([air, *doubt]), chart.dead_air)
+    closeness = {}
     for each in criticals:
-        ratio = speeds / np.clip(speeds, each.speed * min(shifts), each.speed * max(shifts))
-        if each.main or (strain[np.abs(ratio - 1) < 0.03] > 1).any():
-            hazard = np.maximum(hazard, _closeness(ratio, MAIN_BAND if each.main else MINOR_BAND))
-    return Survey(criticals, curve, Path(speeds, hazard), [*_bands(speeds, hazard, criticals)])
+        ratio = speeds / np.clip(speeds, each.speed * shifts.min(), each.speed * shifts.max())
+        if each.main or (strain[np.abs(ratio - 1) < _AT_CRITICAL] > 1).any():
+            closeness[each] = _closeness(ratio, MAIN_BAND if each.main else MINOR_BAND)
+    hazard = np.max([strain, *closeness.values()], axis=0)
+    orders = np.array([each.order for each in closeness])[np.argmax([*closeness.values()], axis=0)]
+    bands = [*_bands(speeds, np.where(hazard > 1, orders, 0))]
+    return Survey(criticals, curve, Path(speeds, hazard), bands, chart.dead_air)
 
 
-def _bands(speeds: Floats, hazard: Floats, criticals: Sequence[Critical]) -> Iterator[Band]:
-    """Each ends on a speed that is allowed, or beyond the highest."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[False], hazard > 1, [False]]))).reshape(-1, 2)
-    bounds = np.concatenate([[0.0], speeds, [speeds[-1] + speeds[0]]])
-    for first, after in edges.tolist():
-        worst = speeds[first + hazard[first:after].argmax()]
-        yield Band(float(bounds[first]), float(bounds[after + 1]), _nearest(criticals, worst).order)
+def _bands(speeds: Floats, orders: Ints) -> Iterator[Band]:
+    """From the order that forbids each speed, if any does. A band reaches to the next allowed speeds."""
+    edges, padded = np.flatnonzero(np.diff(orders, prepend=0, append=0)).tolist(), np.append(orders, 0)
+    for first, after in pairwise(edges):
+        if orders[first]:
+            high = speeds[min(after if not padded[after] else after - 1, len(speeds) - 1)]
+            yield Band(float(speeds[first - 1]) if first else 0.0, float(high), int(orders[first]))
 
 
-def profile(chart: Chart, limits: Limits, speed: float, air: float, criticals: Sequence[Critical]) -> Profile:
-    """`criticals` are those with this much air. Each goes with the inverse root of the air."""
+def profile(chart: Chart, limits: Limits, speed: float, found: Survey | None) -> Profile:
     curve = chart.along_airs(speed)
     strain = limits.strain(curve)
     hazard = PEAK_MARGIN * strain
-    for each in (each for each in criticals if each.main):
-        ratio = speed / each.speed * np.sqrt(curve.airs / max(air, curve.airs[0]))
-        hazard = np.maximum(hazard, _closeness(ratio, MAIN_BAND))
+    for each in found.criticals if found else ():
+        if found and each.main:
+            hazard = np.maximum(hazard, _closeness(speed / (each.speed * found.shift(curve.airs)), MAIN_BAND))
     return Profile(curve, strain, Path(curve.airs, hazard))

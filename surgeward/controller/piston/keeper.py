@@ -10,6 +10,7 @@ from surgeward.controller.piston.charge import Charge, Source
 from surgeward.controller.piston.hazards import Path
 from surgeward.controller.piston.wording import litres
 
+SWEEP = "that would sweep a resonance through the running speed; unload or stop the pump first"
 _REST = 10.0  # s between two runs
 _WORTH_STARTING = 0.06  # of the target
 _LOOK_AHEAD = 2.0  # s of feed: the estimate is a turn old, and the valve takes time to shut
@@ -48,7 +49,7 @@ class Keeper:
     def steer(
         self, charge: Charge | None, marks: Marks, feed: float, path: Path | str | None, now: float
     ) -> None:
-        """`path` is the hazard of each charge, or why that is not known. None says that no pump excites it."""
+        """`path` is the hazard of each charge, or a reason to wait; or None while the pump is idle."""
         elapsed, self._at, self.held = now - self._at, now, ""
         if not charge:
             self._rest()
@@ -68,55 +69,38 @@ class Keeper:
 
     def _needed(self, charge: Charge, marks: Marks) -> Duty:
         """Where the charge is in doubt, neither valve may take it past the other's mark."""
-        if (
-            charge.air < (marks.target if self.duty is Duty.COMPRESSOR else marks.recharge)
-            and charge.most < marks.most
-        ):
+        low = marks.target if self.duty is Duty.COMPRESSOR else marks.recharge
+        high = marks.target if self.duty is Duty.VENT else marks.most
+        if charge.air < low and charge.most < marks.most:
             return Duty.COMPRESSOR
-        if charge.air > marks.target and charge.least > (
-            marks.recharge if self.duty is Duty.VENT else marks.target
-        ):
-            return Duty.VENT if self.duty is Duty.VENT or charge.air > marks.most else Duty.RESTING
-        return Duty.RESTING
+        return Duty.VENT if charge.air > high and charge.least > marks.warn else Duty.RESTING
 
     def _objection(
         self, duty: Duty, charge: Charge, marks: Marks, feed: float, path: Path | str | None
     ) -> str:
         if self._failed is duty and charge.source is not Source.WAVEFORM:
             return "the gauge may be stuck"
-        if path is None or isinstance(path, str):
+        if not isinstance(path, Path):
             return path or ""
         if not charge.fresh:
             return "its air is not being measured"
-        start = charge.least if duty is Duty.COMPRESSOR else charge.most
-        reach = path.reach(
-            start,
-            marks.target + start - charge.air
-            if duty is Duty.VENT
-            else marks.target + charge.most - charge.air,
-        )
-        needed = _LOOK_AHEAD * abs(feed) if self.duty is duty else _WORTH_STARTING * marks.target
-        if (
-            abs(reach - start)
-            >= min(charge.most - charge.least + needed, abs(marks.target - charge.air)) * 0.999
-        ):
-            return ""
-        verb = "adding" if duty is Duty.COMPRESSOR else "venting"
-        return f"{verb} air would sweep a resonance through the running speed; unload or stop the pump first"
+        ahead = _LOOK_AHEAD * abs(feed) if self.duty is duty else _WORTH_STARTING * marks.target
+        ahead = min(ahead, abs(marks.target - charge.air))
+        start, goal = (charge.least, charge.most + ahead)
+        if duty is Duty.VENT:
+            start, goal = charge.most, charge.least - ahead
+        return "" if path.reach(start, goal) == goal else SWEEP
 
     def _watch_effect(self, charge: Charge, marks: Marks, fed: float) -> None:
-        """Air that is fed must show. If it does not, more could fill or empty the dome behind a stuck gauge."""
-        moved, self._fed = charge.air - self._trial_air, self._fed + fed
+        """Air that is fed must show. If it does not, more could fill the dome behind a stuck gauge."""
+        self._fed += fed
+        moved = (charge.air - self._trial_air) * math.copysign(1, self._fed)
         idle = not fed and self._failed is Duty.RESTING
-        if (
-            idle
-            or math.isnan(moved)
-            or moved * math.copysign(1, self._fed) > _LEAST_EFFECT * _TRIAL * marks.target
-        ):
+        if idle or math.isnan(moved) or moved > _LEAST_EFFECT * _TRIAL * marks.target:
             self._fed, self._trial_air, self._failed = 0.0, charge.air, Duty.RESTING
         elif abs(self._fed) > _TRIAL * marks.target:
             self._failed = Duty.COMPRESSOR if self._fed > 0 else Duty.VENT
-            self._trial_air = (min if self._fed > 0 else max)(self._trial_air, charge.air)
+            self._trial_air = charge.air if moved < 0 else self._trial_air
 
     def _rest(self) -> None:
         if self.duty is not Duty.RESTING:
@@ -126,10 +110,10 @@ class Keeper:
     def failure(self) -> str:
         if self._failed is Duty.RESTING:
             return ""
-        return f"the {self._failed} of {self._dome} has run for {litres(abs(self._fed))}, but its air has not followed"
+        return f"the {self._failed} of {self._dome} ran, but the air did not follow"
 
     @property
     def outputs(self) -> dict[str, float]:
-        """None until the first estimate, so that a restart changes nothing; but no valve is left open blind."""
+        """None before the first estimate, so that a restart changes nothing. But none stays open blind."""
         waiting = not self._taken_over and self._at < self._rest_until + _REST
         return {} if waiting else {f"{self._dome}.{duty}": float(duty is self.duty) for duty in self.flows}

@@ -10,7 +10,7 @@ from surgeward.models.jit import Floats
 _BLOCK, _BLOCKS = 2.0, 900  # s over which measurements are averaged, and how many of those are kept
 _FEWEST = 8
 _SURE, _STILL_SURE = 14.0, 5.0  # standard errors
-_BEND, _CLEAR_BEND = 20.0, 200.0  # in chi-squared
+_HINT, _BEND, _CLEAR_BEND = 4.0, 20.0, 200.0  # in chi-squared
 _QUIETEST = 0.001  # of the air: no fit is taken to be better
 
 
@@ -44,14 +44,16 @@ class LossTrend:
         points = np.array(self._points).T
         if not (line := _Line.of(*points)):
             return
+        # A rate is first given only if even a hint of a bend leaves it sure: the start of a leak is one.
         since, gain = line.best_bend()
-        if gain > _BEND:
-            line = _Line.of(*points[:, since:])
-        if gain > _CLEAR_BEND and line:
+        since *= gain > (_BEND if self.rate else _HINT)
+        line = _Line.of(*points[:, since:]) if since else line
+        rate, self.sigma = (-line.slope, line.sigma) if line else (0.0, math.inf)
+        known = rate * self.rate > 0
+        self.rate = rate if abs(rate) > (_STILL_SURE if known else _SURE) * self.sigma else 0.0
+        if line and (gain > _CLEAR_BEND or (self.rate and not known)):
             for _ in range(since):
                 self._points.popleft()
-        rate, self.sigma = (-line.slope, line.sigma) if line else (0.0, math.inf)
-        self.rate = rate if abs(rate) > (_STILL_SURE if rate * self.rate > 0 else _SURE) * self.sigma else 0.0
 
 
 class _Line:

@@ -17,6 +17,7 @@ class PumpState:
     def __init__(self, plant: Plant, name: str, now: float) -> None:
         self.name, self.table = name, plant.piston_pumps[name]
         self.has_bypass = bool(self.table.bypass_time) and f"{name}.bypass" in plant.outputs
+        self._displacement = next(each.displacement for each in plant.rig.pumps if each.name == name)
         self._has_outlet = f"{name}.outlet_open" in plant.instruments
         self.metered: float | None = None
         self.speed: float | None = None
@@ -78,7 +79,7 @@ class PumpState:
     def mismatch(self) -> str:
         if self._disagreements < _DISAGREEING_TURNS or self._at >= self._crank_until or self.metered is None:
             return ""
-        return f"{self.name}.speed reads {self.metered:.0f} rpm, but the crank's pulses give {self._crank:.0f} rpm"
+        return f"{self.name}.speed reads {self.metered:.0f} rpm, but its crank makes {self._crank:.0f} rpm"
 
     @property
     def stopping(self) -> bool:
@@ -95,6 +96,11 @@ class PumpState:
     def unloaded(self) -> bool:
         """It delivers nothing, and is not about to."""
         return (self.speed == 0 and not self.goal) or (self.opening == 1 and self.bypass is not False)
+
+    @property
+    def flow(self) -> float:
+        """Its mean, which is only rough while the bypass moves."""
+        return self._displacement * (self.speed or 0.0) / 60 * (1 - self.opening)
 
     @property
     def turn_time(self) -> float:

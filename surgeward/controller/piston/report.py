@@ -6,6 +6,7 @@ import numpy as np
 
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Condition
+from surgeward.controller.piston import diagnosis
 from surgeward.controller.piston.charge import Source
 from surgeward.controller.piston.dome import DomeWatch
 from surgeward.controller.piston.hazards import Survey
@@ -28,11 +29,29 @@ _STATES = {
 }
 
 
+class DomeReport:
+    """It is made anew only when there is news, which is about once a turn."""
+
+    def __init__(self, dome: DomeWatch, pump: PumpState) -> None:
+        self._dome, self._pump = dome, pump
+        self._survey: Survey | None = None
+        self._survey_facts = _survey_facts(None)
+        self.update(0.0, in_control=False)
+
+    def update(self, now: float, *, in_control: bool) -> None:
+        dome = self._dome
+        if (survey := dome.survey if dome.surveyed else None) is not self._survey:
+            self._survey, self._survey_facts = survey, _survey_facts(survey)
+        self.conditions = [*diagnosis.conditions(dome, self._pump, now, in_control=in_control)]
+        self.estimates = dict(_estimates(dome))
+        self.equipment = _equipment(dome, self._pump, self.conditions, self._survey_facts)
+
+
 def estimate(value: float | None, sigma: float | None = None, *, good: bool = True) -> Estimate:
     return MISSING if value is None else Estimate(value, sigma, Quality.GOOD if good else Quality.UNCERTAIN)
 
 
-def dome_estimates(dome: DomeWatch) -> Iterator[tuple[str, Estimate]]:
+def _estimates(dome: DomeWatch) -> Iterator[tuple[str, Estimate]]:
     seen, charge, trend = None if dome.blind else dome.seen, dome.charge, dome.estimator.filter.trend
     found = dict.fromkeys(
         ("pressure", "peak", "trough", "pulsation", "air_volume", "critical_speed", "air_loss"), MISSING
@@ -52,7 +71,9 @@ def dome_estimates(dome: DomeWatch) -> Iterator[tuple[str, Estimate]]:
     return ((f"{dome.name}.{quantity}", each) for quantity, each in found.items())
 
 
-def dome_equipment(dome: DomeWatch, pump: PumpState, conditions: Collection[Condition]) -> Equipment:
+def _equipment(
+    dome: DomeWatch, pump: PumpState, conditions: Collection[Condition], survey: Facts
+) -> Equipment:
     messages = {each.kind: each.message for each in conditions}
     usual = ("unseen", dome.blind) if dome.blind else ("idle", "") if dome.idle else ("calm", "")
     state, reason = next(
@@ -72,11 +93,6 @@ def dome_equipment(dome: DomeWatch, pump: PumpState, conditions: Collection[Cond
         "time_to_go": to_go._asdict() if to_go else None,
         "ring_down": {"period": ring[0], "expected": ring[1]} if ring else None,
     }
-    survey = (
-        _survey(dome.survey)
-        if dome.survey and dome.surveyed
-        else {"criticals": None, "bands": None, "curve": None}
-    )
     return Equipment("dome", state, reason, facts | _waveform(dome) | survey)
 
 
@@ -100,7 +116,9 @@ def _waveform(dome: DomeWatch) -> Facts:
     }
 
 
-def _survey(survey: Survey) -> Facts:
+def _survey_facts(survey: Survey | None) -> Facts:
+    if not survey:
+        return {"criticals": None, "bands": None, "curve": None}
     curve = survey.curve
     mean = curve.mean - ATMOSPHERE
     return {

@@ -9,7 +9,7 @@ from surgeward.controller.commands import Command, Permission, Refusal, Verdict
 from surgeward.controller.forecast import Outlook, Pace
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.modes import Mode
-from surgeward.controller.piston import diagnosis, report
+from surgeward.controller.piston import report
 from surgeward.controller.piston.desk import Desk
 from surgeward.controller.piston.dome import DomeWatch
 from surgeward.controller.piston.estimator import Side
@@ -61,8 +61,7 @@ class PumpSupervisor:
         self._loader = Loader(self._pump, can_stop=f"{name}.run" in plant.outputs)
         self._desk = Desk(self._pump, self._domes, self._predictor, self._loader)
         self._permit = f"{name}.start_permit" if f"{name}.start_permit" in plant.outputs else None
-        self._displacement = self._domes[0].side.model.rig.pumps[0].displacement
-        self._reports: dict[str, tuple[list[Condition], dict[str, Estimate], Equipment]] = {}
+        self._reports = {each.name: report.DomeReport(each, self._pump) for each in self._domes}
 
     def observe(self, inputs: Inputs, outlook: Outlook | None, now: float) -> None:
         self._mode = inputs.mode
@@ -71,16 +70,9 @@ class PumpSupervisor:
         self._predictor.take(outlook, now)
         self._predictor.start_speed = None
         self._desk.permit_held = not self._permit or inputs.holds(self._permit, 1.0)
-        for dome, changed in zip(self._domes, news, strict=True):
-            if changed or outlook or dome.name not in self._reports:
-                found = [
-                    *diagnosis.conditions(dome, self._pump, now, in_control=self._mode is Mode.CONTROLLING)
-                ]
-                self._reports[dome.name] = (
-                    found,
-                    dict(report.dome_estimates(dome)),
-                    report.dome_equipment(dome, self._pump, found),
-                )
+        for each, changed in zip(self._reports.values(), news, strict=True):
+            if changed or outlook:
+                each.update(now, in_control=self._mode is Mode.CONTROLLING)
         violent = next((each for each in self._domes if each.violent), None)
         violence = f"{violent.name} reached {bar(violent.seen.peak)}" if violent and violent.seen else ""
         loading = self._loader.task in (Task.START, Task.LOAD)
@@ -112,9 +104,10 @@ class PumpSupervisor:
             {self.name: self._equipment(start)},
         )
         for dome in self._domes:
-            found, known, equipment[dome.name] = self._reports[dome.name]
-            conditions += found
-            estimates |= known
+            found = self._reports[dome.name]
+            conditions += found.conditions
+            estimates |= found.estimates
+            equipment[dome.name] = found.equipment
             outputs |= dome.keeper.outputs
         return Status(
             estimates,
@@ -141,7 +134,7 @@ class PumpSupervisor:
 
     def _estimates(self) -> dict[str, Estimate]:
         pump = self._pump
-        flow = None if pump.speed is None else self._displacement * pump.speed / 60 * (1 - pump.opening)
+        flow = None if pump.speed is None else pump.flow
         powers = [
             None if each.blind or not each.estimator.analysis else each.estimator.analysis.extra_power
             for each in self._domes

@@ -13,7 +13,9 @@ from surgeward.models.piston.parts import Dome
 _ANY_PHASE = np.exp(1j * np.outer(np.linspace(0, math.tau, 360, endpoint=False), ORDERS))
 _MODEL_ERROR = 0.07  # of each flow in the balance
 _UNEVEN = 0.012  # of the mean flow, in every order: valves that leak or close late, and a crank that surges
+_REVERSING = 0.06
 _PHASE_ERROR = 0.03  # rad, of the crank
+_LARGE_SWING, _EXPONENTS = 0.5, np.linspace(1.0, 1.4, 5)[:, None]
 _RING_TREND, _RING_PADDING, _RING_CLEARANCE = 5, 16, 6.0
 
 
@@ -21,8 +23,11 @@ class Orders(NamedTuple):
     """Over two turns, weighted towards the middle so that what is not in step with the crank drops out."""
 
     pressure: Phasors
-    swell: Phasors
-    """Of the air space, as a share of the air at rest, if the air followed its polytrope at once."""
+    swells: Phasors
+    """[gas law, order]: of the air space, as a share of the effective air at rest.
+
+    A small swing cannot tell one exponent from another. A large one can, so several are then tried.
+    """
     mean: float
     noise: float
     """The standard deviation of each of the pressure's orders."""
@@ -44,10 +49,13 @@ def orders_of(pressures: Floats, angles: Floats, dome: Dome, rest: float) -> Ord
     weights /= weights.sum()
     turning = np.cumprod(np.repeat(np.exp(-1j * angles)[None], len(ORDERS), axis=0), axis=0) * (2 * weights)
     turning[len(angles) // 4 <= ORDERS] = 0
-    swell = (rest / np.maximum(pressures, 1.0)) ** (1 / dome.polytropic)
     mean = float(weights @ pressures)
+    exponents = _EXPONENTS if np.ptp(pressures) > _LARGE_SWING * mean else np.array([[dome.polytropic]])
+    swells = exponents * (mean / np.maximum(pressures, 1.0)) ** (1 / exponents)
+    swells *= (rest / mean) ** (1 / dome.polytropic) / dome.polytropic
+    swells -= (swells @ weights)[:, None]
     scatter = noise_of(pressures) * 2 * math.sqrt(weights @ weights)
-    return Orders(turning @ (pressures - mean), turning @ (swell - weights @ swell), mean, scatter)
+    return Orders(turning @ (pressures - mean), swells @ turning.T, mean, scatter)
 
 
 def noise_of(samples: Floats) -> float:
@@ -78,27 +86,31 @@ def fit_air(
         * dome.polytropic
         / dome.exponent(frequency)
     )
-    passed, taken = rigid * orders.pressure, springy * orders.swell
-    main = int(np.abs(inflow).argmax())
+    passed, takens = rigid * orders.pressure, springy * orders.swells
+    main, taken = int(np.abs(inflow).argmax()), takens[0]
     guess = (abs(inflow[main]) + abs(passed[main])) / max(abs(taken[main]), 1e-12)
     # Noise in the pressure is noise in both terms. Left in the sums, it would make the air seem less.
-    slope = -abs(orders.swell[main]) / max(abs(orders.pressure[main]), 1e-12)
+    slope = -abs(orders.swells[0, main]) / max(abs(orders.pressure[main]), 1e-12)
     noise = (orders.noise * np.abs(rigid + guess * springy * slope)) ** 2
-    doubt = (_MODEL_ERROR**2 + (_PHASE_ERROR * ORDERS) ** 2) * np.abs(inflow) ** 2
-    weights = 1 / (noise + doubt + np.abs(_MODEL_ERROR * passed) ** 2 + (_UNEVEN * mean_flow) ** 2)
-    weights[orders.pressure == 0] = 0
-    power = float(weights @ np.abs(taken) ** 2)
-    signal = power - float(weights @ np.abs(orders.noise * slope * springy) ** 2)
-    if signal <= power / 2:
+    doubt = (_MODEL_ERROR**2 + (_PHASE_ERROR * ORDERS) ** 2) * np.abs(inflow) ** 2 + (
+        _UNEVEN * mean_flow
+    ) ** 2
+    # The pipe's loss is not linear in a large swing, and shares the main order's flow out among the others.
+    violence = np.abs(orders.pressure).max() / orders.mean
+    doubt += np.abs(_MODEL_ERROR * passed) ** 2 + (_REVERSING * violence * np.abs(passed).max()) ** 2
+    weights = np.where(orders.pressure == 0, 0.0, 1 / (noise + doubt))
+    powers = np.abs(takens) ** 2 @ weights
+    signals = powers - weights @ np.abs(orders.noise * slope * springy) ** 2
+    if signals[0] <= powers[0] / 2:
         return Fit(math.inf, math.inf, math.inf, _ANY_PHASE[0])
 
     phases = _ANY_PHASE[:1] if phased else _ANY_PHASE
     left = inflow * phases - passed
-    airs = np.maximum((left @ (weights * taken.conj())).real / signal, 0.0)
-    misfits = np.abs(left - airs[:, None] * taken) ** 2 @ weights
-    best = int(misfits.argmin())
-    sigma = math.sqrt((weights**2 * np.abs(taken) ** 2) @ noise / 2) / signal
-    return Fit(float(airs[best]), sigma, float(misfits[best]) / len(ORDERS), phases[best])
+    airs = np.maximum((left @ (weights * takens.conj()).T).real / signals, 0.0)
+    misfits = np.abs(left[:, None] - airs[..., None] * takens) ** 2 @ weights
+    best = np.unravel_index(misfits.argmin(), misfits.shape)
+    sigma = math.sqrt((weights**2 * np.abs(taken) ** 2) @ noise / 2) / signals[0]
+    return Fit(float(airs[best]), float(sigma), float(misfits[best]) / len(ORDERS), phases[best[0]])
 
 
 def ringing_period(pressures: Floats, rate: float, shortest: float) -> float | None:
