@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -46,10 +47,8 @@ def measure():
             "time to go, halfway from there", f"{(np.abs(later) <= 0.3).sum()} within 30 %; {spread(later)}"
         )
 
-        alarms, refusals = (
-            sum(each, [])
-            for each in zip(*runs(partial(healthy_running, seconds=HOURS * 3600), STATIONS), strict=True)
-        )
+        stations = runs(partial(healthy_running, seconds=HOURS * 3600), STATIONS)
+        alarms, refusals = ([*chain(*each)] for each in zip(*stations, strict=True))
         what = f"alarms in {STATIONS * HOURS} healthy hours with speed changes"
         yield Figure(what, f"{len(alarms)} {sorted(set(alarms)) or ''}", "none", not alarms)
         yield Figure("speed changes refused in that time", f"{len(refusals)} {sorted(set(refusals)) or ''}")

@@ -215,9 +215,8 @@ def test_a_start_is_held_while_the_air_is_short():
 
 def test_a_start_is_held_by_a_shut_outlet_and_by_its_own_surge():
     outlet = '[tags.outlet]\ndevice = "plc"\naddress = "discrete:5"\nmeasures = "pump.outlet_open"\n'
-    station = running(
-        STOPPED, ('"8 at"', '"4.25 at"'), extra=LEVEL_TAG + outlet, without=["bypass"], speed=88
-    )
+    abrupt = ('"8 at"', '"4.6 at"'), ('"25 s"', '"0.5 s"')
+    station = running(STOPPED, *abrupt, extra=LEVEL_TAG + outlet, without=["bypass"], speed=100)
     assert "a start may take dome to" in station.command("pump.run", 1).reason
     station.simulation.set_locally("pump.outlet_open", 0)
     assert "outlet of pump is not known to be open" in station.command("pump.run", 1).reason

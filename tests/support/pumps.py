@@ -24,8 +24,8 @@ noise = 0.002
 measures = "dome.level"
 """
 EXTREME_TAGS = "".join(
-    f'[tags.dome_{end}]\ndevice = "plc"\naddress = "input:{address}"\ntype = "float32"\nmeasures = "dome.{end}"\n'
-    for end, address in (("peak", 12), ("trough", 14))
+    f'[tags.dome_{end}]\ndevice = "plc"\naddress = "input:{at}"\ntype = "float32"\nmeasures = "dome.{end}"\n'
+    for end, at in (("peak", 12), ("trough", 14))
 )
 SUCTION_TAGS = ("suction_pressure", "suction_count", "suction_vent")
 
@@ -149,7 +149,7 @@ class Leak:
 
 
 def slow_leak(seed, rates=(0.5, 3.0)):
-    """Without a recharge, from a random time on, at a random speed and a rate between these litres a minute."""
+    """Without a recharge, from a random time on, at a random speed and between these litres a minute."""
     random = np.random.default_rng(seed)
     station = Station(
         seed=seed, control=False, speed=round(random.uniform(45, 100)), air=round(random.uniform(18, 24), 1)

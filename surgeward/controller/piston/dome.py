@@ -1,6 +1,5 @@
 """One dome in the scan: measures its swing and its air, and keeps that air."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np

@@ -8,7 +8,6 @@ from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.piston.charge import Charge, Source
 from surgeward.controller.piston.hazards import Path
-from surgeward.controller.piston.wording import litres
 
 SWEEP = "that would sweep a resonance through the running speed; unload or stop the pump first"
 _REST = 10.0  # s between two runs
