@@ -34,11 +34,39 @@ class Network(NamedTuple):
 
 
 @inlined
-def _relieved(dome: Record, pressure: float, compliance: float, step: float) -> float:
-    """No more than brings the pressure down to the setting in one step, so that the valve cannot chatter."""
-    excess = pressure - dome.relief
-    opening = min(excess / (_ACCUMULATION * (dome.relief - ATMOSPHERE)), 1.0)
-    passed: float = min(dome.relief_flow * opening, compliance * excess / step)
+def _relieved(dome: Record, excess: float, give: float) -> float:
+    """It works from the pressure one step on, so that it cannot chatter where there is little air.
+
+    `excess` is what that would be over the setting with the valve shut. Each m^3/s takes `give` off it.
+    """
+    slope = dome.relief_flow / (_ACCUMULATION * (dome.relief - ATMOSPHERE))
+    passed: float = min(slope * excess / (1 + slope * give), dome.relief_flow)
+    return passed
+
+
+@inlined
+def _stiffness(network: Network, state: Floats, node: int) -> float:
+    """The rise of its pressure for each m^3 of water. A pool has none."""
+    count = len(network.domes)
+    if node >= count:
+        return 0.0
+    dome = network.domes[node]
+    compliance: float = max(state[count + node], 0.0) / (dome.fast * max(state[node], 1.0)) + dome.casing
+    return 1 / compliance
+
+
+@inlined
+def _passed(network: Network, state: Floats, passage: Record, step: float) -> float:
+    """By the heads one step on, like a relief valve: the root of Q = conductance sqrt(excess - give Q)."""
+    source, sink = passage.source, passage.sink
+    falls, rises = step * _stiffness(network, state, source), step * _stiffness(network, state, sink)
+    excess = (
+        network.heads[source] - network.heads[sink] + falls * network.net[source] - rises * network.net[sink]
+    )
+    if not excess > 0:
+        return 0.0
+    give = falls + rises
+    passed: float = 2 * excess / (give + math.sqrt(give**2 + 4 * excess / passage.conductance**2))
     return passed
 
 
@@ -56,17 +84,18 @@ def _rates(network: Network, state: Floats, inflows: Floats, row: int, step: flo
         net[column.sink] += flow
     for index in range(len(network.passages)):
         passage = network.passages[index]
-        if heads[passage.source] > heads[passage.sink]:
-            flow = passage.conductance * math.sqrt(heads[passage.source] - heads[passage.sink])
-            net[passage.source] -= flow
-            net[passage.sink] += flow
+        flow = _passed(network, state, passage, step)
+        net[passage.source] -= flow
+        net[passage.sink] += flow
     for index in range(count):
         dome, pressure = domes[index], state[index]
         space, air = max(state[count + index], _NO_AIR), max(state[2 * count + index], 0.0)
         inverse = 1 / max(pressure, 1.0)
         springiness, water = space * inverse / dome.fast, net[index]
-        if pressure > dome.relief:
-            water -= _relieved(dome, pressure, springiness + dome.casing, step)
+        compliance = springiness + dome.casing
+        if (pressure - dome.relief) * compliance + step * water > 0:
+            give = step / compliance
+            water -= _relieved(dome, pressure + give * water - dome.relief, give)
         at_rest = dome.rest - dome.brim + dome.fall * air
         fed = ATMOSPHERE * (network.feeds[index] if air > 0 else max(network.feeds[index], 0.0))
         squeeze = water + fed * inverse
@@ -74,7 +103,7 @@ def _rates(network: Network, state: Floats, inflows: Floats, row: int, step: flo
             ratio = air / space
             cooled = at_rest * (ratio if dome.polytropic == 1 else ratio**dome.polytropic)
             squeeze -= springiness * (pressure - cooled) * dome.relaxation
-        rates[index] = squeeze / (springiness + dome.casing)
+        rates[index] = squeeze / compliance
         rates[count + index] = dome.casing * rates[index] - water
         rates[2 * count + index] = fed / (at_rest + dome.fall * air)
 

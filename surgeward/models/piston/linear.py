@@ -32,6 +32,8 @@ class Critical(NamedTuple):
     main: bool
     """It is the order that drives its mode hardest."""
     period: float
+    mode: int = 0
+    """Its number, from the slowest up."""
 
 
 class Ripple:
@@ -134,7 +136,7 @@ def critical_speeds(
             for _ in range(5):
                 period = float(np.interp(speed, speeds, periods))
                 speed = 60 / (order * period)
-            found.append(Critical(speed, order, order == mode.main_order, period))
+            found.append(Critical(speed, order, order == mode.main_order, period, number))
     return sorted(found, reverse=True)
 
 

@@ -1,9 +1,11 @@
 """A rig's equations, ready to solve from any state."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from surgeward.models.constants import ATMOSPHERE, SPECIFIC_WEIGHT
 from surgeward.models.jit import Floats
@@ -11,6 +13,8 @@ from surgeward.models.piston import kernels
 from surgeward.models.piston.parts import ADIABATIC, DENSITY, Rig
 
 _STEPS_PER_PERIOD, _STEPS_PER_TURN = 48, 120
+_STEPS_AT_A_PEAK, _ROUGH_STEPS_AT_A_PEAK = 16, 5  # for each period of air as stiff as it is there
+_STABLE_DECAY = 2.5  # in one step; Runge-Kutta's own limit is 2.78
 _VALVE_SHARE = 0.3  # of the piston's area: what two valves in a row pass water through, as one orifice
 _LEAST_RESISTANCE = 1e-6  # of the inertance: it shares out a flow between pipes without any loss
 
@@ -32,6 +36,8 @@ class RigModel:
             np.array([getattr(each, key) for each in rig.columns])
             for key in ("inertance", "linear", "quadratic")
         )
+        self.mobility = np.abs(self.outflows) @ (1 / self.inertance)
+        """By dome: one over the inertance of all its columns side by side."""
         self.mean_inflows = np.array(
             [[pump.spectra.get(dome.name, (0.0,))[0] for pump in rig.pumps] for dome in rig.domes]
         )
@@ -57,11 +63,13 @@ class RigModel:
             )
 
     def _passage_records(self) -> Iterator[tuple[float, ...]]:
+        areas: dict[tuple[int, int], float] = defaultdict(float)
         for pump in self.rig.pumps:
             for intake, delivery in zip(pump.intakes, pump.deliveries, strict=True):
                 if intake.node in self.index and delivery.node in self.index:
-                    conductance = _VALVE_SHARE * intake.inward * math.sqrt(2 / DENSITY)
-                    yield conductance, self.index[intake.node], self.index[delivery.node]
+                    areas[self.index[intake.node], self.index[delivery.node]] += _VALVE_SHARE * intake.inward
+        for ends, area in areas.items():
+            yield area * math.sqrt(2 / DENSITY), *ends
 
     def steady(self, speeds: Sequence[float] | Floats) -> tuple[Floats, Floats]:
         """The domes' heads and the columns' flows if the pumps delivered without any ripple."""
@@ -79,6 +87,10 @@ class RigModel:
                 break
         return found[columns:], flows
 
+    def node_heads(self, heads: Floats) -> dict[str, float]:
+        """By name: the domes' as given, and the pools'."""
+        return dict(zip(self.index, [*heads.tolist(), *self._pools.tolist()], strict=True))
+
     def rest_pressures(self, airs: Floats) -> Floats:
         pressures: Floats = self.domes["rest"] - self.domes["brim"] + self.domes["fall"] * airs
         return pressures
@@ -91,10 +103,13 @@ class RigModel:
         return self.state_at(*self.steady(speeds), airs, lift)
 
     def state_at(self, heads: Floats, flows: Floats, airs: Floats, lift: float = 0.0) -> Floats:
-        spaces, full = airs, heads + lift - self.domes["brim"]
-        for _ in range(4):  # the level hardly moves the pressure
-            pressures = np.maximum(full + self.domes["fall"] * spaces, 1.0)
-            spaces = self.air_spaces(airs, pressures)
+        full, fall = heads + lift - self.domes["brim"], self.domes["fall"]
+        pressures = np.maximum(full + fall * airs, 1.0)
+        for _ in range(3):  # Newton's method: the level moves the pressure only a little
+            weight = fall * self.air_spaces(airs, pressures)
+            slope = 1 + weight / (self.domes["polytropic"] * pressures)
+            pressures = np.maximum(pressures + (full + weight - pressures) / slope, 1.0)
+        spaces = self.air_spaces(airs, pressures)
         return np.concatenate([pressures, spaces, airs, flows])
 
     def split(self, states: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -112,13 +127,26 @@ class RigModel:
         pressures, spaces, held, _ = self.split(state)
         spaces[:], held[:] = self.air_spaces(airs, np.maximum(pressures, 1.0)), airs
 
+    def _paces(self, states: Floats) -> tuple[Floats, Floats]:
+        """Of a state, or by row of a trace: the highest angular frequency, and the fastest decay."""
+        pressures, spaces, _, flows = self.split(states)
+        air = np.maximum(spaces, 0.0) / (self.domes["fast"] * np.maximum(pressures, 1.0))
+        stiffness = (1 + self.domes["fall"] * air) / (air + self.domes["casing"])
+        braking = (self.linear + 2 * self.quadratic * np.abs(flows)) / self.inertance
+        decay = np.maximum(braking.max(axis=-1), self.domes["relaxation"].max())
+        return np.sqrt((self.mobility * stiffness).max(axis=-1)), decay
+
     def longest_step(self, state: Floats, speed: float) -> float:
         """One that follows the sharp peaks of a resonance about this mean state."""
-        pressures, spaces, _, _ = self.split(state)
-        compliance = spaces / (self.domes["fast"] * pressures) + self.domes["casing"]
-        fastest = math.sqrt((np.abs(self.outflows) @ (1 / self.inertance) / compliance).max())
-        damping = max(self.domes["relaxation"].max(), (self.linear / self.inertance).max())
-        return 1 / max(fastest / math.tau * _STEPS_PER_PERIOD, speed / 60 * _STEPS_PER_TURN, damping / 1.5)
+        fastest, decay = map(float, self._paces(state))
+        return 1 / max(fastest / math.tau * _STEPS_PER_PERIOD, speed / 60 * _STEPS_PER_TURN, decay / 1.5)
+
+    def outruns(self, trace: Floats, step: float, *, roughly: bool = False) -> NDArray[np.bool_]:
+        """The rows that a step is too long for: air that is squeezed hard is far stiffer than on average."""
+        with np.errstate(all="ignore"):
+            fastest, decay = self._paces(trace)
+            needed = _ROUGH_STEPS_AT_A_PEAK if roughly else _STEPS_AT_A_PEAK
+            return ~((fastest * step * needed <= math.tau) & (decay * step <= _STABLE_DECAY))
 
     def inflows(self, angles: Floats, speeds: Floats, bypasses: Floats) -> Floats:
         """[time, dome], from each pump's row of crank angles, speeds and openings of its bypass."""

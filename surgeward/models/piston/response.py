@@ -12,7 +12,8 @@ from surgeward.models.piston.model import RigModel
 
 PEAK_MARGIN = 1.25
 """On the Danzig rig the model's swings read up to this much low."""
-_MOST_TURNS = 40
+_MOST_TURNS, _FEWEST_TURNS = 40, 3
+_MOST_STEPS = 300_000  # a turn of very many steps holds so many swings that it settles within itself
 _LINEAR_SWING = 0.2  # of the pressure: up to here, the linear solution is a good place to start from
 
 
@@ -34,7 +35,8 @@ def steady_turn(
     angles = np.linspace(0, math.tau, 2 * steps + 1)[None]
     inflows = model.inflows(angles, np.array([speed]), np.zeros(1))
     state, trace = _near_steady(model, speed, mean), np.empty((steps, len(mean)))
-    kernels.settle(model.network(lift), state, inflows, 60 / speed / steps, trace, dome, _MOST_TURNS)
+    turns = min(max(_MOST_STEPS // steps, _FEWEST_TURNS), _MOST_TURNS)
+    kernels.settle(model.network(lift), state, inflows, 60 / speed / steps, trace, dome, turns)
     return trace, inflows[2::2, dome]
 
 

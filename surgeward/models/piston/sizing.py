@@ -1,20 +1,22 @@
 """How much air a dome needs, and how much it can hold."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from surgeward.models.constants import VAPOUR_PRESSURE
 from surgeward.models.jit import Floats
 from surgeward.models.piston.linear import Ripple, air_where
 from surgeward.models.piston.model import RigModel
-from surgeward.models.piston.motion import spaced
 from surgeward.models.piston.parts import Rig
 
 MAIN_BAND = (0.7, 1.4)
 """Times the critical speed: between these, an undamped swing is at least doubled."""
 _SEAL = 0.1  # of the volume, which stays water so that no air is blown into the pipe
+_STEPS_AT_ONCE = 2000
 _SEARCHED = 1000  # times the dome's volume
 
 
@@ -23,6 +25,8 @@ class Surge(NamedTuple):
     highest: float
     air_space: float
     """The largest."""
+    boils: str = ""
+    """The dome in which the water does. The figures end there."""
 
 
 def limit_air(rig: Rig, domes: Sequence[str], slowest: float, fastest: float) -> float:
@@ -64,12 +68,34 @@ def surge(
     model: RigModel, dome: int, airs: Floats, speeds: tuple[float, float], duration: float = 0.0
 ) -> Surge:
     """When the mean flow goes from that of one speed to that of another in `duration`."""
-    state = model.mean_state(speeds[:1], airs)
-    times = spaced(duration + 1.5 * slowest_period(model), model.longest_step(state, 0.0))
-    speed = np.interp(np.linspace(0, times[-1], 2 * len(times) - 1), (-1e-9, duration), speeds)
-    trace = model.run(state, speed[:, None] * model.mean_inflows.T, times[1])
-    pressures, spaces = (each[:, dome] for each in model.split(trace)[:2])
-    return Surge(float(pressures.min()), float(pressures.max()), float(spaces.max()))
+    lowest, highest, space = math.inf, 0.0, 0.0
+    for trace in _surging(model, model.mean_state(speeds[:1], airs), speeds, duration):
+        pressures, spaces, _, _ = model.split(trace)
+        lowest, highest = min(lowest, pressures[:, dome].min()), max(highest, pressures[:, dome].max())
+        space = max(space, spaces[:, dome].max())
+    boils = model.rig.domes[pressures[-1].argmin()].name if pressures[-1].min() <= VAPOUR_PRESSURE else ""
+    return Surge(float(max(lowest, VAPOUR_PRESSURE)), float(highest), float(space), boils)
+
+
+def _surging(
+    model: RigModel, state: Floats, speeds: tuple[float, float], duration: float
+) -> Iterator[Floats]:
+    """Stretches of states, over the slowest swing or until water boils. Each has a step of its own."""
+    now, end = 0.0, duration + 1.5 * slowest_period(model)
+    step = model.longest_step(state, 0.0)
+    while now < end:
+        halves = now + step * np.arange(2 * min(math.ceil((end - now) / step), _STEPS_AT_ONCE) + 1) / 2
+        speed = np.interp(halves, (-1e-9, duration), speeds)
+        trace = model.run(state.copy(), speed[:, None] * model.mean_inflows.T, step)
+        outrun = model.outruns(trace, step)
+        stops = np.flatnonzero(outrun | (model.split(trace)[0] <= VAPOUR_PRESSURE).any(axis=1))
+        if len(stops) and not outrun[stops[0]]:
+            yield trace[: stops[0] + 1]
+            return
+        if rows := int(stops[0]) if len(stops) else len(trace):
+            yield trace[:rows]
+            now, state = now + rows * step, trace[rows - 1]
+        step = step / 2 if len(stops) else min(2 * step, model.longest_step(state, 0.0))
 
 
 def most_air(model: RigModel, dome: int, fastest: float, duration: float) -> float:
@@ -78,5 +104,5 @@ def most_air(model: RigModel, dome: int, fastest: float, duration: float) -> flo
     airs[dome] = room
     for _ in range(2):
         changes = (surge(model, dome, airs, speeds, duration) for speeds in ((fastest, 0.0), (0.0, fastest)))
-        airs[dome] *= room / max(each.air_space for each in changes)
+        airs[dome] *= min(room / max(each.air_space for each in changes), room / airs[dome])
     return float(airs[dome])
