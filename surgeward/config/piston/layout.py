@@ -40,12 +40,10 @@ class PistonTables(WaterwayTables):
     def is_of_pumps(self, study: Study) -> bool:
         """Whether it speaks of piston pumps, or the site has nothing else."""
         own = {*self.piston_pumps, *self.domes, *self.columns}
-        named = {name.partition(".")[0] for name in study.set} & own or {
-            "turns",
-            "relief",
-        } & study.model_fields_set
+        named = {name.partition(".")[0] for name in study.set}
+        keys = {"turns", "relief"} & study.model_fields_set
         alone = all(name in own or table == "reservoirs" for table, name in self.components())
-        return bool(own and (named or alone))
+        return bool(own and (named & own or keys or alone))
 
     def domes_of(self, pump: str) -> list[str]:
         """Those that it works on directly, the delivery's first."""
