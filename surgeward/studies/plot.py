@@ -50,12 +50,19 @@ def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str,
     """A vessel's level moves by a metre where its head moves by fifty, so it gets a panel of its own.
 
     Only a lock has charges. Its pools are drawn with its chambers, and its idle siphons are left out.
+    Only a piston pump has air spaces. A dome under suction swings too little to show beside the others.
     """
     vessels = {each.name.replace(".air_head", ".level") for each in known if each.name.endswith(".air_head")}
     flowing = [each for each in known if each.unit == "m^3/s" and table[each.name].any()]
     valves = [each for each in known if each.name.endswith(".opening")]
     charges = [each for each in known if each.name.endswith(".charge")]
     pools = [each for each in known if charges and each.name.endswith(".head")]
+    domes = {
+        each.name.replace(".air_space", ".pressure") for each in known if each.name.endswith(".air_space")
+    }
+    suctions = [each for each in known if each.name in domes and table[each.name][0] < 0]
+    pressures = [each for each in known if (each.key and each.unit == "Pa") or each.name in domes]
+    cranks = [each for each in known if domes and each.unit == "rpm" and np.ptp(table[each.name])]
     panels = {
         "level and head, m": [
             *(each for each in known if each.key and each.unit == "m" and each.name not in vessels),
@@ -68,19 +75,25 @@ def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str,
         ],
         "charge": charges,
         "level in vessels, m": [each for each in known if each.name in vessels],
-        "pressure, kPa": [each for each in known if each.key and each.unit == "Pa"],
+        "pressure, kPa": [each for each in pressures if each not in suctions],
+        "suction, kPa": suctions,
         "flow, m³/s": flowing,
+        "speed, rpm": cranks,
         "opening": valves if len(valves) > 1 else [],
     }
     return {label: shown for label, shown in panels.items() if shown}
 
 
 def _draw_traces(axes: Axes, table: Mapping[str, Floats], shown: Sequence[Variable]) -> None:
+    spreads = {each.name: float(table[each.name].std()) for each in shown}
     for variable in shown:
         scale = 1e-3 if variable.unit == "Pa" else 1.0
         layer = 3 if variable.name.endswith(".level") else 2  # a head that rings would hide the levels
+        order = layer - 0.4 * spreads[variable.name] / (
+            max(spreads.values()) or 1
+        )  # the widest swing lies behind
         values, label = scale * table[variable.name], _literal(variable.name)
-        (line,) = axes.plot(table["time"], values, label=label, zorder=layer)
+        (line,) = axes.plot(table["time"], values, label=label, zorder=order)
         for index, limit in enumerate(limits_of([variable])):
             caption = None if index else "its limit"
             axes.axhline(scale * limit.value, color=line.get_color(), linestyle=":", label=caption)

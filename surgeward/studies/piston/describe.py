@@ -8,7 +8,7 @@ from surgeward.config.piston.charges import AIM, WARN, Charges, charges_of
 from surgeward.config.plant import Plant
 from surgeward.controller.piston.chart import Chart
 from surgeward.controller.piston.gauge import TO_MEASURE, has_extremes, rate_problem
-from surgeward.controller.piston.hazards import limits_of, survey
+from surgeward.controller.piston.hazards import Band, limits_of, survey
 from surgeward.controller.piston.wording import bar, litres
 from surgeward.errors import InputError
 from surgeward.models.piston import sizing
@@ -42,32 +42,38 @@ def _dome(plant: Plant, pump: str, dome: str) -> Iterator[str]:
     table, model = plant.piston_pumps[pump], RigModel(plant.rig.around(dome).without_relief())
     row, charges = model.index[dome], charges_of(plant, pump, dome, model)
     at_rest = Ripple(model, model.mean_state([0.0], model.airs))
-    own = at_rest.modes_of(row)
+    modes, own = at_rest.modes(), at_rest.modes_of(row)
     periods = (
-        f"{own[number].period:.3g} s" if number in own else f"{mode.period:.3g} s (of the main)"
-        for number, mode in reversed([*enumerate(at_rest.modes())])
+        f"{own[number].period:.3g} s"
+        if number in own
+        else f"{mode.period:.3g} s (of {model.rig.domes[int(mode.shares.argmax())].name})"
+        for number, mode in reversed([*enumerate(modes)])
     )
     yield f"natural periods at rest: {', '.join(periods)}"
     criticals = critical_speeds(model, row, model.airs, fastest=table.max_speed)
-    listed = (f"{each.order}{' (main)' * each.main}: {each.speed:.1f}" for each in criticals)
-    yield f"critical speeds in rpm, by crank order: {', '.join(listed)}"
+    for number, mode in reversed(own.items()):
+        listed = (f"{c.order}{' (main)' * c.main}: {c.speed:.1f}" for c in criticals if c.mode == number)
+        which = f" for {mode.period:.3g} s" if len(own) > 1 else ""
+        yield f"critical speeds in rpm{which}, by crank order: {', '.join(listed)}"
     yield from _air(charges)
 
     limits = limits_of(plant.domes[dome])
     found = survey(Chart(model, row, table.min_speed, table.max_speed), limits, model.airs, 0.0)
-    bands = (f"{each.low:.1f} to {each.high:.1f} rpm (order {each.order})" for each in found.bands)
+    bands = (_band(each, table.max_speed) for each in found.bands)
     reached = any(each.high > table.min_speed and each.low < table.max_speed for each in found.bands)
     yield f"forbidden speeds: {', '.join(bands) or 'none'}" + " (WITHIN ITS RANGE)" * reached
     curve, used = found.curve, found.curve.speeds >= table.min_speed
     worst = int(np.where(used, curve.pulsation, 0).argmax())
     yield (
-        f"worst pulsation in its range: {PEAK_MARGIN * curve.pulsation[worst]:.0%} at {curve.speeds[worst]:.0f} rpm, "
-        f"with the model's margin; the limit is {limits.pulsation:.0%}"
+        f"worst pulsation in its range: {PEAK_MARGIN * curve.pulsation[worst]:.0%} at "
+        f"{curve.speeds[worst]:.0f} rpm, with the model's margin; the limit is {limits.pulsation:.0%}"
     )
     for title, speeds in (("start to", (0.0, table.max_speed)), ("stop from", (table.max_speed, 0.0))):
         surge = sizing.surge(model, row, model.airs, speeds)
-        over = " (OVER its limit)" * (surge.highest > limits.pressure)
-        yield f"a sudden {title} {table.max_speed:g} rpm: {bar(surge.lowest)} to {bar(surge.highest)}{over}"
+        marks = " (OVER its limit)" * (surge.highest > limits.pressure)
+        marks += " (its AIR REACHES THE OUTLET)" * (surge.air_space > plant.domes[dome].volume)
+        marks += f" (until the water in {surge.boils} BOILS)" * bool(surge.boils)
+        yield f"a sudden {title} {table.max_speed:g} rpm: {bar(surge.lowest)} to {bar(surge.highest)}{marks}"
     if plant.tags and not has_extremes(plant, dome):
         frequency = max(found.main.order * table.max_speed / 60, 1 / found.main.period)
         if why := rate_problem(plant, dome, frequency):
@@ -76,17 +82,24 @@ def _dome(plant: Plant, pump: str, dome: str) -> Iterator[str]:
             yield f"warning: its peaks will read low: {why}"
 
 
+def _band(band: Band, fastest: float) -> str:
+    """The survey ends at the pump's highest speed."""
+    end = f"to {band.high:.1f} rpm" if band.high <= fastest else "rpm and up"
+    return f"{band.low:.1f} {end} (order {band.order})"
+
+
 def _air(charges: Charges) -> Iterator[str]:
     limit, marks = charges.limit, charges.marks()
-    yield (
-        f"air volume needed: {litres(AIM * limit)}, and at least {litres(WARN * limit)}; "
-        f"with {litres(limit)}, it resonates at the lowest speed"
-        + " (TOO LITTLE AIR)"
-        * (charges.nominal < WARN * limit)
-    )
-    yield f"room for {litres(charges.room)}" + " (TOO SMALL: raise `min_speed`)" * (
-        charges.room < AIM * limit
-    )
+    short = " (TOO LITTLE AIR)" if charges.nominal < WARN * limit else ""
+    small = " (TOO SMALL: raise `min_speed`)" if charges.room < AIM * limit else ""
+    if limit:
+        yield (
+            f"air volume needed: {litres(AIM * limit)}, and at least {litres(WARN * limit)}; "
+            f"with {litres(limit)}, it resonates at the lowest speed{short}"
+        )
+    else:
+        yield "air volume needed: none against resonance, which lies below the lowest speed even without air"
+    yield f"room for {litres(charges.room)}{small}"
     yield (
         f"kept at {litres(marks.target)} without a level gauge: recharged under {litres(marks.recharge)}, "
         f"vented over {litres(marks.most)}"

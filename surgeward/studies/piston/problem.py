@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,12 +10,16 @@ from surgeward.config.plant import Plant
 from surgeward.config.schedule import Schedule, parse_schedule
 from surgeward.config.settings import Study
 from surgeward.errors import InputError
-from surgeward.models.constants import VAPOUR_PRESSURE
 from surgeward.models.jit import Floats
+from surgeward.models.piston.crank import Pump
 from surgeward.models.piston.model import RigModel
+from surgeward.models.piston.readings import steady_problem
 
 ROW_INTERVAL = 0.005
 MOST_STEPS, MOST_SPEED = 10**8, 3000.0
+_FEWEST_STEPS_A_TURN = 12
+_HARMLESS_JOLT = 0.5  # of a dome's pressure
+_TURN = np.linspace(0, math.tau, 720, endpoint=False)
 _OWN_KEYS = {"duration", "turns", "relief", "step", "set"}
 
 
@@ -22,10 +27,20 @@ _OWN_KEYS = {"duration", "turns", "relief", "step", "set"}
 class Problem:
     model: RigModel
     start: Floats
+    angles: Floats
+    """Of the cranks at the start."""
     speeds: list[Schedule]
     bypasses: list[Schedule]
     step: float
     steps: int
+    refines: bool
+    """The study names no step, so it may be halved."""
+    row_interval: float
+    """Short enough for the table to show the swing."""
+
+    @property
+    def end(self) -> float:
+        return self.steps * self.step
 
 
 def pose(plant: Plant, study: Study) -> Problem:
@@ -49,22 +64,44 @@ def pose(plant: Plant, study: Study) -> Problem:
         raise InputError(f"`{min(given)}` cannot be set; a piston pump's study sets {what}")
 
     model = RigModel(replace(rig, pools=pools, domes=domes))
-    start = model.mean_state(
-        [speed[0][1] * (1 - bypass[0][1]) for speed, bypass in zip(speeds, bypasses, strict=True)], model.airs
-    )
-    if (lowest := model.split(start)[0]).min() <= VAPOUR_PRESSURE:
-        raise InputError(f"the water in {domes[int(lowest.argmin())].name} would boil even in steady flow")
+    firsts = zip(rig.pumps, speeds, bypasses, strict=True)
+    delivering = [_delivering(pump, speed[0][1], bypass[0][1]) for pump, speed, bypass in firsts]
+    if why := steady_problem(model, delivering):
+        raise InputError(why)
+    start = model.mean_state(delivering, model.airs)
     duration = max([study.duration, *(_time_of(study.turns or 0, each) for each in speeds)])
     fastest = max(speed for schedule in speeds for _, speed in schedule)
     longest = min(model.longest_step(start, fastest), ROW_INTERVAL / 2)
     step = study.step or ROW_INTERVAL / math.ceil(ROW_INTERVAL / longest)
-    if step > 8 * model.longest_step(start, fastest):
+    if model.outruns(start, step, roughly=True) or step * fastest * _FEWEST_STEPS_A_TURN > 60:
         raise InputError(
             f"a `step` of {step:g} s cannot follow this rig; leave it out, or use {longest:.2g} s"
         )
     if duration / step > MOST_STEPS:
         raise InputError(f"{duration:.6g} s in steps of {step:.3g} s is more than {MOST_STEPS:,} steps")
-    return Problem(model, start, speeds, bypasses, step, math.ceil(duration / step - 1e-6))
+    steps = max(math.ceil(duration / step - 1e-6), 1)
+    angles = np.array([_first_angle(model, start, *each) for each in zip(rig.pumps, delivering, strict=True)])
+    return Problem(model, start, angles, speeds, bypasses, step, steps, not study.step, 2 * longest)
+
+
+def _delivering(pump: Pump, speed: float, bypass: float) -> float:
+    """The speed that would deliver as much with the bypass shut."""
+    if not (speed and bypass):
+        return speed
+    return speed * float(pump.delivery(_TURN, speed, bypass).sum() / pump.delivery(_TURN, speed).sum())
+
+
+def _first_angle(model: RigModel, start: Floats, pump: Pump, speed: float) -> float:
+    """The dead centre, unless a dome has too little air to bridge the gap between its flow and the mean.
+
+    The start itself would then be a water hammer, so the crank begins where that gap is least.
+    """
+    pressures, spaces, _, _ = model.split(start)
+    impedances = 1 / np.sqrt(model.mobility * (spaces / pressures + model.domes["casing"]))
+    speeds = np.array([[speed if each.name == pump.name else 0.0] for each in model.rig.pumps])
+    inflows = model.inflows(np.tile(_TURN, (len(speeds), 1)), speeds, np.zeros_like(speeds))
+    jolts = (np.abs(inflows - inflows.mean(axis=0)) * impedances / pressures).max(axis=1)
+    return float(_TURN[jolts.argmin()]) if jolts[0] > _HARMLESS_JOLT else 0.0
 
 
 def _course(given: dict[str, Schedule], name: str, default: float, most: float) -> Schedule:
@@ -86,10 +123,16 @@ def _constant(given: dict[str, Schedule], name: str, default: float, most: float
 
 
 def _time_of(turns: int, speed: Schedule) -> float:
-    """By when a pump has surely made so many turns; 0 if it ends at rest."""
-    times, speeds = np.transpose([(0.0, speed[0][1]), *speed])
-    left = turns - np.trapezoid(speeds, times) / 60
-    return float(times[-1] + max(left, 0) * 60 / speeds[-1]) if turns and speeds[-1] else 0.0
+    """When a pump has made so many turns; 0 if it comes to rest before."""
+    left = 60.0 * turns
+    for (start, first), (end, last) in pairwise([(0.0, speed[0][1]), *speed]):
+        made = (end - start) * (first + last) / 2
+        if 0 < left <= made:
+            reached = math.sqrt(max(first**2 + 2 * left * (last - first) / (end - start), 0.0))
+            return start + 2 * left / (first + reached)
+        left -= made
+    end, last = speed[-1]
+    return end + left / last if left > 0 and last else 0.0
 
 
 def values_at(schedules: list[Schedule], times: Floats) -> Floats:
