@@ -11,6 +11,7 @@ from surgeward.controller.supervisor import Supervisor
 from surgeward.controller.waterway.swing_watch import LEAST_THOMA_MARGIN
 from surgeward.models.constants import SPECIFIC_WEIGHT, VAPOUR_HEAD
 from surgeward.web.lock_layout import locks
+from surgeward.web.piston_layout import piston_pumps
 from surgeward.web.station import Station
 from surgeward.web.views import Json
 
@@ -27,6 +28,11 @@ def layout(station: Station) -> Json:
     ]
     commanded = (plant.variables[name] for supervisor in supervisors for name in supervisor.setpoints)
     settable = [each for each in commanded if not (each.order or each.emergency)]
+    equipment = {
+        name: each.kind
+        for status in station.result.statuses.values()
+        for name, each in status.equipment.items()
+    }
     return {
         "name": plant.name,
         "version": __version__,
@@ -45,16 +51,14 @@ def layout(station: Station) -> Json:
             if each.switch
         ],
         "stops": [name for name in plant.outputs if plant.variables[name].emergency],
-        "equipment": [
-            {"name": name, "kind": each.kind}
-            for status in station.result.statuses.values()
-            for name, each in status.equipment.items()
-        ],
+        "equipment": [{"name": name, "kind": kind} for name, kind in equipment.items()],
         "locks": locks(plant),
+        "piston_pumps": piston_pumps(plant, equipment),
         "margins": [margin for supervisor in supervisors for margin in _margins(plant, supervisor)],
         "pipes": [pipe for supervisor in supervisors for pipe in _pipes(plant, supervisor)],
         "trends": trends(station),
         "tags": {name: _tag(plant, name) for name in plant.tags},
+        "counters": sorted({tag.waveform.counter for tag in plant.tags.values() if tag.waveform}),
         "water": {"specific_weight": SPECIFIC_WEIGHT, "vapour_head": VAPOUR_HEAD},
     }
 

@@ -9,6 +9,8 @@ import { LoadCard } from "./load.js";
 import { LockView } from "./lock/view.js";
 import { Losses } from "./losses.js";
 import { MarginsTable } from "./margins.js";
+import { pumpOf } from "./piston/parts.js";
+import { PistonSite } from "./piston/site.js";
 import { PumpCard } from "./pump.js";
 import { buildSimulatorCard } from "./simulator.js";
 import { VesselCard } from "./vessel.js";
@@ -27,10 +29,13 @@ byId("simulated").hidden = !plant.simulated;
 const crowded = plant.equipment.length > 0;
 const locks = plant.locks.map((lock) => new LockView(plant, lock));
 const firstHeight = locks.length ? 200 : crowded ? 290 : 380;
-const charts = plant.charts.map((chart, index) =>
+const pistons = plant.piston_pumps.length ? [new PistonSite(plant)] : [];
+// A piston pump has cards of its own, since a polled sample of its ripple would be aliased.
+const generic = ({ variable }) => !pumpOf(plant, variable);
+const charts = plant.charts.filter(generic).map((chart, index) =>
   index ? new ChartCard(byId("more-charts"), chart, 200) : new ChartCard(byId("charts"), chart, firstHeight),
 );
-const loads = plant.setpoints.map((setpoint) => {
+const loads = plant.setpoints.filter(generic).map((setpoint) => {
   const stop = plant.stops.find((name) => componentOf(name) === componentOf(setpoint.variable));
   return new LoadCard(byId("loads"), setpoint, stop, (preview) => charts.forEach((each) => each.showRefused(preview)));
 });
@@ -39,10 +44,12 @@ const equipment = plant.equipment
   .map((each) => new EQUIPMENT_CARDS[each.kind](plant, each));
 const envelopes = runsOf(plant.pipes).map((run) => new EnvelopeCard(byId("envelopes"), run, plant.water));
 const losses = new Losses(plant);
-const cards = [...locks, ...charts, ...loads, ...equipment, ...envelopes, new MarginsTable(plant.margins), losses];
+const margins = new MarginsTable(plant.margins);
+const cards = [...locks, ...pistons, ...charts, ...loads, ...equipment, ...envelopes, margins, losses];
 byId("reserves").hidden = !plant.margins.length && !plant.pipes.length;
 // An upset is to be watched on the first chart, so its button must be in sight with it.
 if (crowded && loads.length) byId("charts").after(byId("simulator"));
+else if (pistons.length) byId("captures").before(byId("simulator"));
 if (plant.simulated) await buildSimulatorCard(plant).catch(console.warn);
 
 byId("sign-out").onclick = async () => {
@@ -106,7 +113,7 @@ function connect() {
 async function catchUp(now) {
   if (JSON.stringify(await getJson("/api/plant")) !== JSON.stringify(plant)) location.reload();
   await refreshUser();
-  await Promise.all([...charts, losses].map((card) => card.loadPast(now)));
+  await Promise.all([...charts, ...pistons, losses].map((card) => card.loadPast(now)));
 }
 
 connect();

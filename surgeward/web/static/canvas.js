@@ -32,12 +32,13 @@ export function horizontalAxis(label, more) {
   return axis({ size: 26, space: 80, values, ...more });
 }
 
-/** A plot that follows its container's width. */
+/** A plot that follows its container's width and, without a `height`, its height too. */
 export function createPlot(container, height, options) {
   const plain = { pxAlign: false, legend: { show: false }, cursor: { show: false }, padding: [8, 8, 0, 0] };
-  const width = () => container.clientWidth || 300; // it has none while hidden
-  const plot = new uPlot({ width: width(), height, ...plain, ...options }, options.series.map(() => []), container);
-  new ResizeObserver(() => plot.setSize({ width: width(), height })).observe(container);
+  // It has no size while hidden.
+  const size = () => ({ width: container.clientWidth || 300, height: height ?? (container.clientHeight || 100) });
+  const plot = new uPlot({ ...size(), ...plain, ...options }, options.series.map(() => []), container);
+  new ResizeObserver(() => plot.setSize(size())).observe(container);
   return plot;
 }
 

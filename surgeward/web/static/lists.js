@@ -28,12 +28,15 @@ export function showAlarms(alarms, signedIn) {
   });
 }
 
-/** A stroke's buffer is for the PLC to read, and a lock's switches are in its drawing, so both are folded away. */
-export function showTags(tags, { tags: layout, locks }) {
+/** Folded away are a stroke's buffer and the counters, which are for programs, and what a lock's drawing shows. */
+export function showTags(tags, { tags: layout, locks, counters }) {
   const withRole = (...roles) => roles.flatMap((role) => Object.entries(tags).filter(([n]) => layout[n]?.role === role));
   const drawn = ([name]) => isOfLock(locks, layout[name].variable);
   const signals = withRole("state", "output");
-  fillTags(byId("tags"), [...withRole("instrument"), ...signals.filter((each) => !drawn(each))]);
+  const counts = ([name]) => counters.includes(name);
+  const listed = [...withRole("instrument"), ...signals.filter((each) => !drawn(each))];
+  fillTags(byId("tags"), listed.filter((each) => !counts(each)));
+  fillFold("counters", "Sample counters", listed.filter(counts));
   fillFold("buffer", "Stroke buffer", withRole("buffer"));
   fillFold("switchgear", "Valves and gates", signals.filter(drawn));
 }

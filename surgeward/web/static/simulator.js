@@ -2,6 +2,7 @@
 
 import { byId, clock, element, getJson, post } from "./common.js";
 import { gatesOf, isOfLock } from "./lock/parts.js";
+import { pumpOf } from "./piston/parts.js";
 import { componentOf, quantityOf } from "./wording.js";
 
 export async function buildSimulatorCard(plant) {
@@ -12,14 +13,19 @@ export async function buildSimulatorCard(plant) {
     byId("simulator-done").textContent = !detail && caption ? `${clock(Date.now() / 1000)} ${caption}: done.` : "";
   };
 
-  const count = (quantity) => Object.keys(truth).filter((name) => quantityOf(name) === quantity).length;
+  const variables = Object.keys(truth).filter((name) => !pumpOf(plant, name));
+  const count = (quantity) => variables.filter((name) => quantityOf(name) === quantity).length;
   const machines = { units: count("tripped"), pumps: count("running") };
   const trips = machines.units || machines.pumps ? [{ action: "trip", caption: tripCaption(machines) }] : [];
+  for (const { name } of plant.piston_pumps) {
+    trips.push({ action: "trip", target: name, caption: plant.piston_pumps[1] ? `Trip ${name}` : "Trip the pump" });
+  }
   const gates = plant.locks.flatMap(gatesOf);
   byId("simulator-gates").hidden = !gates.length;
   for (const { caption, ...request } of [...trips, ...upsets]) {
     const button = element("button", caption);
     button.onclick = () => act(request, caption);
+    markOwner(button, pumpOf(plant, request.target));
     byId(gates.includes(request.target) ? "simulator-gates" : "simulator-upsets").append(button);
   }
   byId("simulator-hint").textContent = hint(plant, machines);
@@ -33,9 +39,15 @@ export async function buildSimulatorCard(plant) {
     box.onchange = () => act({ action: box.checked ? "fail" : "repair", target: tag });
     const label = element("label");
     label.append(box, ` Break ${tag}`);
+    markOwner(label, pumpOf(plant, plant.tags[tag].variable));
     byId("simulator-faults").append(label);
   }
   byId("simulator").hidden = false;
+}
+
+/** Of several piston pumps, only the chosen one's handles are shown. */
+function markOwner(control, pump) {
+  if (pump) control.dataset.pump = pump.name;
 }
 
 function tripCaption({ units, pumps }) {
@@ -47,16 +59,22 @@ function tripCaption({ units, pumps }) {
 function breakable({ charts, equipment, locks, tags }) {
   const shown = (variable) =>
     isOfLock(locks, variable) || equipment.some(({ name }) => name === componentOf(variable));
-  const ofEquipment = ({ role, variable }) => role === "instrument" && variable && shown(variable);
+  const ofEquipment = ({ role, variable }) =>
+    variable && (role === "instrument" || quantityOf(variable) === "crank_pulse") && shown(variable);
   const charted = charts.flatMap((chart) => chart.instruments).map(({ tag }) => tag);
   return new Set([...charted, ...Object.keys(tags).filter((tag) => ofEquipment(tags[tag]))]);
 }
 
-function hint({ equipment, setpoints, charts }, { units, pumps }) {
+function hint({ equipment, setpoints, charts, piston_pumps: pistons }, { units, pumps }) {
   const has = (kind) => equipment.some((each) => each.kind === kind);
   if (has("lock")) {
     return `Try it: order a lockage, and see the siphon prime and the vessel recharge. Break a gauge or jam a valve
       on the way, and the lock is held. Here you also work the gates: one opens only while it is released.`;
+  }
+  if (pistons.length) {
+    const leaks = pistons.some(({ domes }) => domes.some((each) => each.leaks_in_demo));
+    return `Try it: ${leaks ? "the dome leaks from the start" : "make a dome leak"}. Fail its compressor, and see the
+      band reach the working point. Or blow the air out, for a sudden resonance.`;
   }
   if (has("bypass")) {
     return `Try it: trip the unit, and see the bypass hold the head under its limit. Or make the bypass stick and
