@@ -197,10 +197,7 @@ def test_a_failed_gauge_gives_no_all_clear_and_recovers(fault, why):
 
 def test_a_gauge_behind_a_shut_cock_gives_no_all_clear():
     station = running()
-    station.house.courses = lambda: (
-        {name: course for name, course in station.house._courses.items()}
-        | {"dome.pressure": np.array([360_000.0])}
-    )
+    station.house.courses = lambda: station.house._courses | {"dome.pressure": np.array([360_000.0])}
     assert_no_all_clear(station, "less ripple than its pump must make")
 
 
@@ -367,7 +364,8 @@ max_speed = {1.3 * speed}
 
 
 def column(name, source, sink, length, diameter):
-    return f'{name} = {{ from = "{source}", to = "{sink}", length = {length}, diameter = {diameter}, loss_coefficient = 5 }}'
+    pipe = f"length = {length}, diameter = {diameter}, loss_coefficient = 5"
+    return f'{name} = {{ from = "{source}", to = "{sink}", {pipe} }}'
 
 
 OTHER_PUMPS = {
