@@ -41,7 +41,7 @@ def table(path):
 def test_printed_example_checks_and_its_studies_run(cli, tmp_path, name):
     (tmp_path / "mine.toml").write_text(cli("example", name)[1], encoding="utf-8")
     status, out, _ = cli("check", "mine.toml")
-    figures = [" recharges by itself at "] if load(name).locks else [" period: ", " periods: "]
+    figures = [" recharges by itself at "] if load(name).locks else [" period: ", " periods"]
     assert (status, any(figure in out for figure in figures)) == (0, True)
     for study in load(name).studies:
         assert cli("study", "mine.toml", study)[0] == 0

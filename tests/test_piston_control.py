@@ -9,26 +9,9 @@ from pytest import approx
 
 from surgeward.controller.gate import OutputEvent
 from surgeward.simulator.instruments import Fault
-from tests.support.pumps import LEVEL_TAG, LIMIT, STOPPED, Station
+from tests.support.pumps import LEVEL_TAG, LIMIT, STOPPED, Station, running, with_critical
 
 NO_COMPRESSOR = {"without": ["compressor"]}
-
-
-def running(*changes, seconds=10, **options):
-    station = Station(*changes, **options)
-    station.run(seconds)
-    return station
-
-
-def with_critical(critical, *changes, **options):
-    station = Station(*changes, **options)
-    station.set_air(station.air_resonating_at(critical))
-    station.run(12)
-    return station
-
-
-def written(station, since=0.0):
-    return [(each.tag, each.value) for each in station.writes if each.at > since and each.tag != "heartbeat"]
 
 
 def state(station):
@@ -100,7 +83,7 @@ def test_a_leak_is_made_good_and_warned_of_but_is_no_resonance_forecast():
     station = running()
     station.leak(6)
     station.run(240)
-    assert written(station).count(("compressor", 1)) >= 3
+    assert station.written().count(("compressor", 1)) >= 3
     assert station.raised == ["dome.dome_leak"]
     assert station.worst < LIMIT
     assert station.facts()["air"]["air"] > station.facts()["marks"]["warn"]
@@ -130,14 +113,14 @@ def test_air_is_added_on_the_upper_flank_of_the_resonance():
     station.until(lambda: station.facts()["duty"] == "compressor", 10)
     station.run(45)
     assert station.pulsation < LIMIT / 2
-    assert ("bypass", 1) not in written(station)
+    assert ("bypass", 1) not in station.written()
 
 
 @pytest.mark.parametrize("extra", ["", LEVEL_TAG])
 def test_a_nearly_empty_dome_is_recharged_only_once_the_pump_is_unloaded(extra):
     station = with_critical(125, speed=45, extra=extra)
     station.run(20)
-    assert ("compressor", 1) not in written(station)
+    assert ("compressor", 1) not in station.written()
     assert "would sweep a resonance" in station.alarms["dome.air_charge"]
     before = station.worst
     station.command("pump.bypass", 1)
@@ -170,7 +153,7 @@ def test_a_violent_resonance_is_unloaded_and_recharged_and_waits_for_an_operator
     assert station.until(lambda: station.drive.bypass, 5) < 3 * 60 / 70
     station.until(lambda: station.air > 0.015 and station.facts()["duty"] == "resting", 80)
     assert state(station) == "unloaded"
-    assert "was unloaded because dome reached" in station.alarms["pump.unloaded"]
+    assert "was unloaded because dome swung from" in station.alarms["pump.unloaded"]
     assert "dome.mismatch" not in station.raised
     assert station.command("pump.bypass", 0).progress == "confirmed"
     station.until(lambda: not station.alarms, 30)
@@ -182,7 +165,8 @@ def test_without_a_working_bypass_a_violent_resonance_stops_the_pump(stuck):
     station.simulation.upset("stick", "pump.bypass")
     station.set_air(station.air_resonating_at(60))
     station.until(lambda: not station.drive.running, 15)
-    assert ("compressor", 1) not in written(station)
+    assert ("compressor", 1) not in station.written()
+    station.tick()
     assert "was stopped because" in station.alarms["pump.unloaded"]
 
 
@@ -259,7 +243,7 @@ def test_a_restart_writes_no_change_and_leaves_a_start_on_its_bypass():
     station = running(seconds=30)
     station.restart()
     station.run(20)
-    assert not written(station, 30)
+    assert not station.written(30)
     station.command("pump.run", 0)
     station.until(lambda: state(station) == "ready", 25)
     station.command("pump.run", 1)
@@ -267,7 +251,8 @@ def test_a_restart_writes_no_change_and_leaves_a_start_on_its_bypass():
     station.restart()
     restarted = station.now
     station.run(40)
-    assert (state(station), written(station, restarted)) == ("unloaded", [])
+    assert (state(station), station.written(restarted)) == ("unloaded", [])
+    assert "was on its bypass when Surgeward started" in station.alarms["pump.unloaded"]
     assert station.command("pump.bypass", 0).progress == "confirmed"
 
 
@@ -287,7 +272,7 @@ def test_back_from_local_nothing_that_was_wanted_then_is_done():
     station.run(20)
     station.simulation.remote, since = True, station.now
     station.run(10)
-    assert (state(station), written(station, since)) == ("running", [])
+    assert (state(station), station.written(since)) == ("running", [])
 
 
 ACTS = st.one_of(

@@ -27,12 +27,12 @@ COUNT_PIXELS = """(canvas, ink) => {
 
 @pytest.fixture(autouse=True)
 def quiet_console(request):
-    """Chromium itself logs the 409 of a refused command."""
+    """Chromium itself logs the 409 of a refused command, and this test's reading of pixels."""
     messages = []
     if "page" in request.fixturenames:
         request.getfixturevalue("page").on("console", lambda message: messages.append(message.text))
     yield
-    assert [each for each in messages if "status of 409" not in each] == []
+    assert [each for each in messages if not re.search("status of 409|willReadFrequently", each)] == []
 
 
 def pump_house(count):
@@ -140,6 +140,10 @@ def test_operator_is_refused_a_speed_sees_a_resonance_loses_the_gauge_and_stops(
     press(page, "Emergency stop", "Confirm")
     expect(answer).to_contain_text("Emergency stop – Confirmed.")
     expect(part(page, "piston-pump", "speed")).to_have_text("0.0 rpm")
+    part(page, "dome", "entry").get_by_label("Sight glass at rest").fill("18")
+    part(page, "dome", "entry").get_by_role("button", name="Enter").click()
+    press(page, "Confirm")
+    expect(part(page, "dome", "source")).to_contain_text("An operator's entry")
     assert_fits_a_phone(page)
 
     demo.popen.send_signal(signal.SIGSTOP)

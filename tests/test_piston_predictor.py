@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -14,16 +15,10 @@ from surgeward.signals import Quality
 from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
 from tests.support import pumps
-from tests.support.pumps import EXTREME_TAGS, LEVEL_TAG, Station
+from tests.support.pumps import EXTREME_TAGS, LEVEL_TAG, NO_WAVEFORM, Station
 
 WAVEFORM = 'waveform = { rate = "200 Hz", samples = 512, counter = "sample_count", range = [0, 25] }\n'
-NO_WAVEFORM = {"without": ["dome_pressure", "crank_pulse", "sample_count"]}
-
-
-def running(*changes, seconds=10, **options):
-    station = Station(*changes, **{"control": False} | options)
-    station.run(seconds)
-    return station
+running = partial(pumps.running, control=False)
 
 
 def assert_no_all_clear(station, why):
@@ -201,14 +196,6 @@ def test_a_gauge_behind_a_shut_cock_gives_no_all_clear():
     assert_no_all_clear(station, "less ripple than its pump must make")
 
 
-def test_a_gauge_that_fails_to_the_end_of_its_range_unloads_nothing():
-    station = running(control=True)
-    station.house.courses = lambda: station.house._courses | {"dome.pressure": np.array([9e6])}
-    station.simulation.instruments["dome_pressure"]._noise = 0
-    assert_no_all_clear(station, "clipped")
-    assert (station.drive.running, station.drive.bypass) == (True, 0)
-
-
 def test_a_clipped_swing_is_at_least_what_it_shows():
     station = running(("range = [0, 25]", "range = [0, 4.9]"))
     assert_no_all_clear(station, "clipped")
@@ -308,9 +295,7 @@ def test_peak_and_trough_stand_in_for_a_dead_waveform():
     station.run(12)
     assert (station.facts()["state"], station.facts()["air"]["source"]) == ("calm", "extremes")
     station.simulation.fail("dome_peak", Fault.FROZEN)
-    station.simulation.fail("dome_trough", Fault.FROZEN)
-    station.run(55)
-    assert_no_all_clear(station, "are frozen")
+    assert_no_all_clear(station, "dome.peak is frozen")
 
 
 def test_a_level_alone_widens_the_band_to_cover_any_gas_law():

@@ -63,7 +63,8 @@ def test_check_gives_periods_critical_speeds_and_the_air_needed(cli):
 def test_check_forbids_the_speeds_of_grambergs_resonance():
     text = described({"domes.dome.air_volume": "4 L"})
     bands = re.findall(r"([\d.]+) (?:to ([\d.]+) rpm|rpm and up) \(order", text)
-    assert any(float(low) < 0.71 * 53 and float(high or 100) > 1.39 * 53 for low, high in bands)
+    for speed in range(round(0.71 * 53), round(1.39 * 53)):
+        assert any(float(low) <= speed <= float(high or 100) for low, high in bands)
     assert ("TOO LITTLE AIR" in text, "WITHIN ITS RANGE" in text) == (True, True)
     assert figure(text, "worst pulsation in its range: [^ ]+ at # rpm") == approx(54, rel=0.05)
 

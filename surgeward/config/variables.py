@@ -26,7 +26,7 @@ class Variable:
     scheduled: bool = False
     """It is a switch that a study may set."""
     given: bool = False
-    """No instrument shows it, but a study may start from a value of it."""
+    """No instrument shows it, but a study or an operator may give its value."""
     emergency: bool = False
     """Switching it on is an emergency stop."""
     order: bool = False

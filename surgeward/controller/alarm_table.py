@@ -43,6 +43,7 @@ class Kind(Enum):
     UNLOADED = Rule(
         "high", 0, 0, "Restore the dome's air, or choose another speed. Then load or start the pump."
     )
+    STILL_LOADED = Rule("medium", 0, 5, "Check the bypass valve. Only a stop takes the load off now.")
     LOCK_HELD = Rule("medium", 0, 0, "Put the cause right. Then resume, or vent to give the order up.")
     NOT_SECURED = Rule("high", 0, 0, "Use the hard-wired stop, or open the crown flaps by hand.")
     OPEN_PATH = Rule("high", 0, 2, "Use the emergency stop, shut the gates, and keep boats clear.")

@@ -42,6 +42,8 @@ class Permission:
     """A stop or a decrease: it goes out even where the state of the plant is unknown."""
     writes: Mapping[str, float] = field(default_factory=dict)
     """For an order, which has no output of its own: what starts it, and confirms it by reading back."""
+    noted: bool = False
+    """It only tells the supervisor something, so nothing is written."""
 
 
 @dataclass(frozen=True)

@@ -125,7 +125,8 @@ class Gate:
     def _barred(self, target: str) -> str | None:
         if self._authority.mode in NO_WRITES:
             return WHY_NOT[self._authority.mode]
-        driven = target in self._plant.outputs or self._plant.variables[target].order
+        variable = self._plant.variables[target]
+        driven = target in self._plant.outputs or variable.order or variable.given
         return None if driven else f"no tag drives {target}"
 
     def _advance_stop(self, entry: _Open) -> None:
@@ -157,6 +158,9 @@ class Gate:
         elif not isinstance(verdict, Wait):
             self._supersede(entry, self._open)
             self._owner[command.target].commit(command, self._now)
+            if verdict.noted:
+                self._say(entry, Progress.CONFIRMED)
+                return
             for variable, value in (verdict.writes or {command.target: command.value or 0.0}).items():
                 entry.writes[variable] = self._send(self._write(variable, value))
             if verdict.writes:  # its supervisor goes on to drive these, and must not send them twice

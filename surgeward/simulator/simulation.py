@@ -58,7 +58,7 @@ class Simulation:
     def _instrument(self, name: str, tag: Tag, random: np.random.Generator) -> Instrument:
         from_si, noise, lag = Linear(), tag.noise or 0.0, 0.0
         if tag.measures and not (variable := self._plant.variables[tag.measures]).switch:
-            from_si, noise = self._to_variable[name].reversed(), 0.0
+            from_si, noise = self._to_variable[name].reversed(), tag.noise or 0.0
             if not variable.exact:
                 original = variable.original
                 span = next(part.span(original) for part in self.parts if original in part.truth())

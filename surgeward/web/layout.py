@@ -27,7 +27,7 @@ def layout(station: Station) -> Json:
         if plant.variables[name].key
     ]
     commanded = (plant.variables[name] for supervisor in supervisors for name in supervisor.setpoints)
-    settable = [each for each in commanded if not (each.order or each.emergency)]
+    settable = [each for each in commanded if not (each.order or each.emergency or each.given)]
     equipment = {
         name: each.kind
         for status in station.result.statuses.values()

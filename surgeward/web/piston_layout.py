@@ -3,9 +3,9 @@
 from collections.abc import Collection
 
 from surgeward.config.plant import Plant
+from surgeward.controller.piston.pump import COMMANDED
 from surgeward.web.views import Json
 
-_COMMANDS = ("speed", "run", "bypass", "trip")
 _VALVES = ("compressor", "vent")
 
 
@@ -16,7 +16,7 @@ def piston_pumps(plant: Plant, watched: Collection[str]) -> list[Json]:
             "name": name,
             "min_speed": pump.min_speed,
             "max_speed": pump.max_speed,
-            "commands": _driven(plant, name, _COMMANDS),
+            "commands": _driven(plant, name, COMMANDED),
             "domes": [_dome(plant, dome) for dome in plant.domes_of(name) if dome in watched],
         }
         for name, pump in plant.piston_pumps.items()

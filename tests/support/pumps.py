@@ -48,6 +48,7 @@ def danzig(*changes, **options):
     return parse(danzig_text(*changes, **options))
 
 
+NO_WAVEFORM = {"without": ["dome_pressure", "crank_pulse", "sample_count"]}
 STOPPED = ("[simulator]\n", "[simulator]\nstart_load = 0\n")
 
 
@@ -126,9 +127,41 @@ class Station(ClosedLoop):
     def set_air(self, air):
         self.simulation.set_locally("dome.air_volume", air)
 
+    def written(self, since=0.0):
+        return [(each.tag, each.value) for each in self.writes if each.at > since and each.tag != "heartbeat"]
+
+    def misread(self, **values):
+        """From now on these tags read so, whatever the plant does."""
+        read = self.simulation.read
+        self.simulation.read = lambda: read() | values
+
+    def distort(self, change):
+        """From now on, each burst of the dome's pressure passes through this function."""
+        take = self.simulation.take_bursts
+
+        def distorted():
+            bursts = take()
+            bursts["dome_pressure"].values[:] = change(bursts["dome_pressure"].values)
+            return bursts
+
+        self.simulation.take_bursts = distorted
+
     def leak(self, litres_a_minute):
         """Of the air at rest."""
         self.simulation.upset("leak", "dome", litres_a_minute / 60_000 * 4.37)
+
+
+def running(*changes, seconds=10, **options):
+    station = Station(*changes, **options)
+    station.run(seconds)
+    return station
+
+
+def with_critical(critical, *changes, **options):
+    station = Station(*changes, **options)
+    station.set_air(station.air_resonating_at(critical))
+    station.run(12)
+    return station
 
 
 def critical_speed_error(seed, **options):

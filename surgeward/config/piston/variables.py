@@ -26,7 +26,7 @@ def variables_of(site: PistonTables) -> Iterator[Variable]:
     at_pumps = {dome for pump in site.piston_pumps for dome in site.domes_of(pump)}
     for name, dome in site.domes.items():
         yield Variable(f"{name}.pressure", "Pa", key=name in at_pumps, high=dome.max_pressure)
-        yield Variable(f"{name}.air_volume", "m^3", measurable=False, given=True)
+        yield Variable(f"{name}.air_volume", "m^3", measurable=False, given=True, full_scale=dome.volume)
         yield Variable(f"{name}.air_space", "m^3")
         to_space = Linear(-dome.section, dome.volume + dome.section * dome.bottom)
         yield Variable(f"{name}.level", "m", same_as=f"{name}.air_space", to_original=to_space)

@@ -19,6 +19,7 @@ class Source(StrEnum):
     RING_DOWN = "ring-down"
     EXTREMES = "extremes"
     LEVEL = "level"
+    ENTERED = "entered"
 
 
 class Measurement(NamedTuple):
@@ -38,6 +39,8 @@ class Charge(NamedTuple):
     most: float
     source: Source
     fresh: bool
+    fed: float
+    """What the valves should have added since it was measured."""
 
 
 class ChargeFilter:
@@ -62,22 +65,23 @@ class ChargeFilter:
         self._variance += (_WANDER * self._air) ** 2 * elapsed
         fresh = now - self._measured_at < _FRESH + 3 * turn_time
         unseen = self._air * (_UNSEEN_RUNNING if working else _UNSEEN_AT_REST)
-        astray = _FEED_ERROR * abs(feed) + unseen
+        astray = _FEED_ERROR * abs(feed) + unseen  # besides which, a leak may have been mended
         self._below += elapsed * (astray + max(_FEED_ERROR * self.trend.rate, -self.trend.rate))
-        self._above += elapsed * (
-            astray + max(self.trend.rate, -_FEED_ERROR * self.trend.rate)
-        )  # it may be mended
+        self._above += elapsed * (astray + max(self.trend.rate, -_FEED_ERROR * self.trend.rate))
         if max(self._below, self._above) > _WIDEST * max(self._air, self._scale):
-            self.forget()
-            self.trend = LossTrend()
+            self.start_afresh()
             return
         low, high = (self._air * share for share in self._last.doubt)
         if not fresh:
             low, high = max(low - self._below, 0.0), high + self._above
-        self.charge = Charge(self._air, low, high, self._last.source, fresh)
+        self.charge = Charge(self._air, low, high, self._last.source, fresh, self._fed)
 
     def forget(self) -> None:
         self._last = self.charge = None
+
+    def start_afresh(self) -> None:
+        self.forget()
+        self.trend = LossTrend()
 
     def measure(self, found: Measurement, *, steady: bool) -> None:
         """Two in a row that are far off to one side are a sudden change, and are taken as they are."""
@@ -101,4 +105,4 @@ class ChargeFilter:
         self._last, self._measured_at = found, self._at
         self._below = self._above = self._fed = 0.0
         low, high = (self._air * share for share in found.doubt)
-        self.charge = Charge(self._air, low, high, found.source, True)
+        self.charge = Charge(self._air, low, high, found.source, True, 0.0)

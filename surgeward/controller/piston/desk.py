@@ -1,4 +1,4 @@
-"""Judges commands to a piston pump: its speed, its start and its bypass."""
+"""Judges commands to a piston pump: its speed, its start, its bypass, and air that is entered by hand."""
 
 import math
 from collections.abc import Sequence
@@ -12,6 +12,8 @@ from surgeward.controller.piston.wording import litres
 
 BLIND_STEP = 0.05
 """Of the highest speed, once in each `ramp_time`, while the bands are not known."""
+_RESURVEYING = "working out the bands for the new charge"
+_IN_FLIGHT = 2.0  # s
 _START_AIR = 0.7  # of the charge that is warned of: Gramberg's 1.4 Vg
 
 
@@ -21,6 +23,7 @@ class Desk:
     ) -> None:
         self._pump, self._domes, self._predictor, self._loader = pump, domes, predictor, loader
         self._stepped_at = -math.inf
+        self._sent: dict[str, tuple[float, float]] = {}
         self.permit_held = True
 
     @property
@@ -30,36 +33,67 @@ class Desk:
             return ""
         return self._predictor.unknown or self._predictor.doubt or "the forecast is late"
 
+    @property
+    def _resurveying(self) -> bool:
+        return bool(self._predictor.findings) and any(
+            each.charge and not each.surveyed for each in self._domes
+        )
+
     def judge(self, command: Command, now: float) -> Verdict:
-        pump, quantity, value = self._pump, command.target.partition(".")[2], command.value or 0.0
+        pump, value = self._pump, command.value or 0.0
+        component, _, quantity = command.target.partition(".")
+        if quantity == "air_volume":
+            return self._judge_entry(self._dome(component))
         if quantity != "speed" and value not in (0, 1):
             return Refusal(f"{command.target} is 0 or 1")
         if value == (quantity == "bypass"):
             return Permission(protective=True)
+        if self._in_flight(now):
+            return Wait(f"waiting for the last write to {pump.name} to read back")
+        if self._resurveying:
+            return Wait(_RESURVEYING)
         if quantity == "bypass":
             return Refusal(why) if (why := self.load_objection()) else Permission()
         if quantity == "run":
-            return (
-                Permission()
-                if pump.goal
-                else self._judge_start(command, pump.setpoint or pump.table.usual_speed, now)
-            )
-        if why := self._out_of_bounds(value):
-            return Refusal(why)
+            speed = pump.setpoint or pump.table.usual_speed
+            return Permission() if pump.goal else self._judge_start(command, speed, now)
         if pump.setpoint == 0 and pump.run is not False:
             return self._judge_start(command, value, now)
-        return self._judge_change(value, now)
+        return Refusal(why) if (why := self._out_of_bounds(value)) else self._judge_change(value, now)
 
     def commit(self, command: Command, now: float) -> None:
-        pump, quantity = self._pump, command.target.partition(".")[2]
+        pump, value = self._pump, command.value or 0.0
+        component, _, quantity = command.target.partition(".")
+        if quantity == "air_volume":
+            self._dome(component).enter_air(value, now)
+            return
+        self._sent[quantity] = value, now
         if quantity == "bypass":
-            self._loader.begin(Task.NONE, now)
-        elif quantity == "trip" or not command.value:
+            if not (value and self._loader.cause):
+                self._loader.begin(Task.NONE, now)
+        elif quantity == "trip" or not value:
             self._loader.begin(Task.UNLOAD, now)
         elif not pump.goal and (quantity == "run" or (pump.setpoint == 0 and pump.run is not False)):
             self._loader.begin(Task.START, now)
         elif quantity == "speed":
             self._stepped_at = now
+
+    def _in_flight(self, now: float) -> bool:
+        """Two commands that are each safe by the old read-backs may not be safe together."""
+        pump = self._pump
+        held = {"speed": pump.setpoint, "run": pump.run, "bypass": pump.bypass, "trip": pump.tripped}
+        return self._loader.task is Task.LOAD or any(
+            now - at < _IN_FLIGHT and abs((held[quantity] or 0.0) - value) > 0.5
+            for quantity, (value, at) in self._sent.items()
+        )
+
+    def _dome(self, name: str) -> DomeWatch:
+        return next(each for each in self._domes if each.name == name)
+
+    def _judge_entry(self, dome: DomeWatch) -> Verdict:
+        if dome.is_measured:
+            return Refusal(f"the air in {dome.name} is being measured, so none is entered")
+        return Permission(noted=True)
 
     def _in_band(self, dome: DomeWatch, speed: float) -> str:
         if not (dome.survey and (band := dome.survey.band_at(speed))):
@@ -85,9 +119,9 @@ class Desk:
                 pump.speed and not pump.unloaded and self._leads_out(dome, pump.speed, goal)
             ):
                 return why
-        return f"{pump.name} runs from {table.min_speed:g} to {table.max_speed:g} rpm, and 0 stops it" * (
-            goal < table.min_speed
-        )
+        if goal < table.min_speed:
+            return f"{pump.name} runs from {table.min_speed:g} to {table.max_speed:g} rpm, and 0 stops it"
+        return ""
 
     def _crossing(self, start: float, goal: float) -> str:
         for dome in self._domes:
@@ -105,11 +139,10 @@ class Desk:
             return Refusal(f"no good instrument shows {pump.name}.speed")
         if why := self._crossing(start, goal):
             first = "open the bypass to cross" if pump.has_bypass else "stop the pump, and add air"
+            first = "the bypass has not taken the load off" if pump.bypass else first
             return Refusal(f"the way from {start:.0f} rpm passes a resonance: {why}; {first}")
         if not (doubt := self.doubt):
             return Permission()
-        if not self._predictor.unknown and self._predictor.findings and pump.speed is not None:
-            return Wait("working out the bands for the new charge")
         step, allowed_from = BLIND_STEP * table.max_speed, self._stepped_at + table.ramp_time
         rule = f"the speed moves by {step:g} rpm in {table.ramp_time:g} s at most"
         rule += f", as the bands are not known: {doubt}"
@@ -125,8 +158,8 @@ class Desk:
             return ""
         if pump.outlet_open is not True:
             return f"the outlet of {pump.name} is not known to be open"
-        if any(each.charge and not each.surveyed for each in self._domes) and self._predictor.findings:
-            return "the bands are being worked out for the new charge"
+        if self._resurveying:
+            return _RESURVEYING
         stands = (self._in_band(each, pump.speed) for each in self._domes if each.charge)
         return next(filter(None, stands), "") or self._crossing(pump.speed, pump.goal or pump.speed)
 
@@ -171,9 +204,10 @@ class Desk:
             return f"its setpoint of {speed:g} rpm is under its lowest speed, {pump.table.min_speed:g} rpm"
         for dome in (each for each in self._domes if each.charge):
             if dome.charge and dome.charge.air < (least := _START_AIR * dome.marks.warn):
-                return (
+                short = (
                     f"{dome.name} holds {litres(dome.charge.air)} of air, and a start needs {litres(least)}"
                 )
+                return short + "; if it has been charged by hand, enter its air" * (not dome.is_measured)
             if why := self._in_band(dome, speed):
                 return why
         return ""

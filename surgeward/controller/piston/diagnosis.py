@@ -10,7 +10,7 @@ from surgeward.controller.piston.gauge import Seen
 from surgeward.controller.piston.hazards import Band
 from surgeward.controller.piston.keeper import Duty
 from surgeward.controller.piston.pump import PumpState
-from surgeward.controller.piston.wording import bar, lapse, litres
+from surgeward.controller.piston.wording import bar, lapse, litres, swing
 
 HORIZON = 1800.0
 _IN_PHASE, _LOPSIDED, _COSTLY = math.radians(45), 2.0, 0.05
@@ -62,10 +62,11 @@ def _band(dome: DomeWatch, speed: float | None) -> Band | None:
 def _excess(dome: DomeWatch, pump: PumpState, seen: Seen, now: float) -> Condition:
     """One event is one alarm, so the signs of a resonance choose only its words."""
     share = f"a pulsation of {seen.pulsation:.0%}{' or more' * (not seen.sound)}"
-    swing = f"{bar(seen.trough)} to {bar(seen.peak)}, {share} against a limit of {dome.limits.pulsation:.0%}"
-    swing += ", when last seen" * (now - dome.seen_at > 3 * pump.turn_time)
-    if pump.speed == 0:
-        return Condition(Kind.PULSATION, dome.name, f"with {pump.name} at rest, {dome.name} swings {swing}")
+    size = f"{swing(seen.trough, seen.peak)}, {share} against a limit of {dome.limits.pulsation:.0%}"
+    size += f", and over its {bar(dome.limits.pressure)}" if seen.peak >= dome.limits.pressure else ""
+    size += ", when last seen" if now - dome.seen_at > 3 * pump.turn_time else ""
+    if pump.speed == 0 and not pump.goal:
+        return Condition(Kind.PULSATION, dome.name, f"with {pump.name} at rest, {dome.name} swings {size}")
     analysis, band = dome.estimator.analysis, _band(dome, pump.speed)
     lag, extra_power = (analysis.lag, analysis.extra_power or 0.0) if analysis else (None, 0.0)
     signs = (
@@ -77,15 +78,17 @@ def _excess(dome: DomeWatch, pump: PumpState, seen: Seen, now: float) -> Conditi
     order = analysis.order if analysis else band.order if band else None
     verdict = "is in a resonance" if any(signs) else "pulsates, with no sure sign of a resonance"
     verdict += f"{' of' if any(signs) else ', in'} order {order}" if order else ""
-    message = f"{dome.name} {verdict}: {swing}. {_way_out(dome, pump, lag)}"
+    message = f"{dome.name} {verdict}: {size}. {_way_out(dome, pump, lag)}"
     return Condition(Kind.RESONANCE, dome.name, message)
 
 
 def _way_out(dome: DomeWatch, pump: PumpState, lag: float | None) -> str:
     """A late hump is above the resonance, where more air helps; an early one is below it."""
-    if pump.bypass or pump.stopping:
-        return "The load is off, so it should die away"
-    unload = "open the bypass" if pump.has_bypass else "stop the pump"
+    if pump.stopping:
+        return "The pump is stopping, so it should die away"
+    if pump.bypass and dome.delivers:
+        return "The bypass is told to open. If the swing does not die away, stop the pump"
+    unload = "open the bypass" if pump.has_bypass and dome.delivers else "stop the pump"
     if not (_band(dome, pump.speed) and pump.speed and dome.survey):
         move = "" if lag is None else "Speed up, or " if lag > 0 else "Slow down, or "
         return f"{move}{unload} and then add air" if move else f"{unload.capitalize()}, and then add air"
@@ -97,8 +100,11 @@ def _way_out(dome: DomeWatch, pump: PumpState, lag: float | None) -> str:
 
 
 def _in_band(dome: DomeWatch, pump: PumpState) -> str:
-    within = _band(dome, pump.speed) if pump.has_worked(0) else None
-    if not (dome.charge and (band := within or _band(dome, pump.goal))):
+    """A pump that is on its way through a band to an allowed speed needs no advice."""
+    passing = pump.ramping and (pump.setpoint is not None or (pump.speed or 0.0) < pump.table.min_speed)
+    within = _band(dome, pump.speed) if pump.has_worked(0) and not passing else None
+    goal = None if passing and pump.setpoint is None else pump.goal
+    if not (dome.charge and (band := within or _band(dome, goal))):
         return ""
     where = f"the band of order {band.order}, {band.low:.0f} to {band.high:.0f} rpm"
     what = f"runs in {where}. {_way_out(dome, pump, None)}" if within else f"is heading into {where}"

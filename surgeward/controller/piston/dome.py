@@ -8,17 +8,19 @@ from surgeward.config.piston.charges import Marks, charges_of
 from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.piston.charge import Charge, Source
+from surgeward.controller.piston.delivery import DeliveryCheck
 from surgeward.controller.piston.estimator import AirEstimator, Side
+from surgeward.controller.piston.excess import Excess, is_two_sided
 from surgeward.controller.piston.gauge import Gauge, Seen
 from surgeward.controller.piston.hazards import Path, Profile, Survey, limits_of
-from surgeward.controller.piston.keeper import SWEEP, Keeper
+from surgeward.controller.piston.keeper import SWEEP, Duty, Keeper
 from surgeward.controller.piston.pump import PumpState
 from surgeward.controller.piston.ringing import RingDown
 from surgeward.models.constants import ATMOSPHERE
 from surgeward.models.piston.response import PEAK_MARGIN
 
 SAME_SPEED = 0.03
-_AT_ONCE, _VIOLENT, _CALM_AGAIN = 1.5, 2.0, 0.9  # of the limit
+_SAME_PERIOD = 0.04
 _FIT_INTERVAL = 0.45  # s: a fast pump's turns are not all analysed
 _SLOW_INTERVAL = 1.0
 _USUAL_LOSS = 0.2 / 3600  # of the air, each second
@@ -42,16 +44,15 @@ class DomeWatch:
         self.gauge = Gauge(plant, pump.name, name, now)
         self.estimator = AirEstimator(side, name, pump.table.pulse_angle, self.marks.target, now)
         self.keeper = Keeper(plant, name, now)
-        longest = self.estimator.period(table.volume, self.estimator.rest)
+        longest = self.estimator.periods(table.volume, self.estimator.rest)[0]
         self._ring = RingDown(self.gauge.sampled.rate, longest) if self.gauge.sampled else None
         self._pulses = 1 + int(np.abs(side.model.rig.pumps[0].spectra[name][1]).argmax())
         self._has_level = f"{name}.air_space" in plant.instruments
         self._fitted_at = self._slow_at = self._fed_at = now - _SLOW_INTERVAL
-        self._over = 0
+        self.excess, self._delivery = Excess(self.limits), DeliveryCheck(pump, side.model.rig.domes[self.row])
+        self._driven_at = 0.0
         self.seen: Seen | None = None
         self.seen_at = now
-        self.excessive = False
-        """Its pulsation is over the limit, or was when it was last seen."""
         self.survey: Survey | None = None
         """The last one, which is `surveyed` while it is of the present charge."""
         self.surveyed = False
@@ -70,12 +71,24 @@ class DomeWatch:
         return self.gauge.blind or (self.estimator.deaf if self._pump.working_since is not None else "")
 
     @property
-    def violent(self) -> bool:
-        """It cannot wait for an operator."""
-        if not (self.seen and self.excessive):
-            return False
-        lasting = self._over > 1 and self.seen.pulsation > _VIOLENT * self.limits.pulsation
-        return lasting or self.seen.peak >= self.limits.pressure
+    def is_measured(self) -> bool:
+        charge = self.charge
+        return bool(charge and charge.fresh and charge.source in (Source.WAVEFORM, Source.LEVEL))
+
+    @property
+    def excessive(self) -> bool:
+        return self.excess.stands
+
+    @property
+    def delivering(self) -> bool:
+        """As far as this dome shows."""
+        return self.delivers and self._delivery.delivering
+
+    def enter_air(self, air: float, now: float) -> None:
+        self.estimator.from_operator(air)
+        self.estimator.publish(now)
+        self.surveyed = False
+        self.keeper.forgive()
 
     @property
     def _quiet(self) -> bool:
@@ -83,14 +96,14 @@ class DomeWatch:
 
     @property
     def idle(self) -> bool:
-        """No pump excites it. A bypass that has not really opened shows in the pulsation."""
+        """No pump excites it."""
         calm = not self.seen or self.seen.pulsation < self.limits.pulsation / 2
         return self._pump.unloaded and self._quiet and calm and not self.excessive
 
     def observe(self, inputs: Inputs, now: float) -> bool:
         """Whether there is news."""
         pump, estimator, keeper = self._pump, self.estimator, self.keeper
-        before = self.blind, keeper.duty
+        before, was_fed = (self.blind, keeper.duty), keeper.running is not Duty.RESTING
         feed = keeper.read(inputs) * ATMOSPHERE / estimator.rest
         self._fed_at = now if feed else self._fed_at
         feeding = now - self._fed_at < 1 + 2 * pump.turn_time
@@ -98,75 +111,69 @@ class DomeWatch:
         frequency = max(
             self._pulses * (pump.speed or 0.0) / 60, 1 / self.survey.main.period if self.survey else 0.0
         )
-        turns = self.gauge.observe(inputs, pump.metered, frequency, now, working=pump.has_worked(1.5))
+        working = pump.has_worked(1.5) or (pump.speed is None and not pump.opening)
+        turns = self.gauge.observe(inputs, pump.metered, frequency, now, working=working)
         for seen in turns:
             self._take(seen, now, feeding=feeding)
+        self._delivery.delivering &= pump.speed != 0 and not self.gauge.blind
         if slow := now - self._slow_at >= _SLOW_INTERVAL:
             self._follow_slowly(inputs, now - self._slow_at, feeding=feeding)
             self._slow_at = now
-        if self._ring and self.gauge.sampled:
-            expected = self.survey.main.period if self.survey and self.charge else None
-            if heard := self._ring.listen(
-                self.gauge.sampled.fresh, expected, driven=pump.has_worked(1), quiet=self._quiet
-            ):
-                estimator.from_ring_down(*heard, now)
+        self._listen(now, fed=bool(feed), was_fed=was_fed)
         estimator.publish(now)
         keeper.steer(self.charge, self.marks, feed, self._path_of_air(), now)
         return slow or bool(turns) or before != (self.blind, keeper.duty)
 
     def _take(self, seen: Seen, now: float, *, feeding: bool) -> None:
-        pump, limits = self._pump, self.limits
+        pump, estimator, excess = self._pump, self.estimator, self.excess
         if seen.turn and seen.turn.phased and seen.turn.speed:
             pump.time_crank(seen.turn.speed)
         whole = not seen.turn or seen.turn.speed is not None or not pump.speed
-        too_high = seen.peak >= limits.pressure and seen.peak > seen.trough
-        if too_high or seen.pulsation > limits.pulsation:
-            # A gauge that fails makes one wild turn, so a flawed turn counts only with a second.
-            at_once = seen.sound and (too_high or seen.pulsation > _AT_ONCE * limits.pulsation)
-            self._over += 1
-            self.excessive |= at_once or self._over > 1
-        elif seen.sound and whole:
-            self._over = 0
-        else:  # it may have missed the peak
-            self._over *= seen.peak > seen.trough
+        if not excess.judge(seen, estimator.pressure, whole=whole):
             return
         self.seen, self.seen_at = seen, now
-        if self.excessive and self._over and pump.has_worked(1) and (profile := self.profile_now):
-            self.estimator.from_surprise(seen, profile)
+        self._delivery.take(seen, self.survey if self.surveyed else None)
+        spike, profile = excess.turns and not is_two_sided(seen, estimator.pressure), self.profile_now
+        if (
+            excess.stands
+            and excess.turns
+            and not spike
+            and profile
+            and not (pump.bypass or pump.opening == 1)
+        ):
+            estimator.from_surprise(seen, profile)
         if not pump.has_worked(2.5):
-            self.estimator.analysis = None
+            estimator.analysis = None
         elif seen.sound and now - self._fitted_at >= _FIT_INTERVAL:
-            self._fitted_at = now
+            self._fitted_at, self._driven_at = now, pump.speed or 0.0
             if seen.turn:
-                self.estimator.from_ripple(seen, now, feeding=feeding)
-            elif profile := self.profile_now:
-                self.estimator.from_extremes(seen, profile, feeding=feeding)
-        if not self._over and seen.pulsation < _CALM_AGAIN * limits.pulsation and not self.blind:
-            self.excessive = False
+                estimator.from_ripple(seen, now, feeding=feeding, ramping=pump.ramping)
+            elif profile and not spike:
+                estimator.from_extremes(seen, profile, feeding=feeding)
+        if not self.blind:
+            excess.end_if_calm(seen)
+
+    def _listen(self, now: float, *, fed: bool, was_fed: bool) -> None:
+        if not (self._ring and self.gauge.sampled):
+            return
+        if was_fed and not fed and self._quiet and not self.is_measured:
+            self._ring.arm()
+        expected = self.survey.main.period if self.survey and self.charge else None
+        driven, quiet = self._pump.has_worked(1), self._quiet and not fed
+        if not (heard := self._ring.listen(self.gauge.sampled.fresh, expected, driven=driven, quiet=quiet)):
+            return
+        # A pump that only seems to have stopped delivering is heard at the rate of its pulses.
+        forced = abs(heard[0] * self._pulses * self._driven_at / 60 - 1) < _SAME_PERIOD
+        if self._pump.unloaded and not forced:
+            self.estimator.from_ring_down(*heard, now)
 
     def _follow_slowly(self, inputs: Inputs, elapsed: float, *, feeding: bool) -> None:
         """The line's pressure and the level."""
         pump, estimator = self._pump, self.estimator
-        self.excessive &= pump.speed != 0 or not self.blind  # at rest, no gauge is needed to tell
-        delivered = (
-            None
-            if pump.speed is None
-            else 0.0
-            if pump.unloaded
-            else pump.speed
-            if pump.has_worked(2)
-            else None
-        )
-        polled = inputs.mean(f"{self.name}.pressure") if not self.gauge.sampled else None
-        mean = (
-            self.seen.mean
-            if self.seen and not self.blind
-            else None
-            if polled is None
-            else polled + ATMOSPHERE
-        )
-        if mean is not None and delivered is not None and not self.excessive:
-            estimator.follow_line(mean, delivered, elapsed)
+        self.excess.stands &= pump.speed != 0 or not self.blind  # at rest, no gauge is needed to tell
+        steady = pump.speed is not None and (pump.unloaded or pump.has_worked(2))
+        if steady and not (self.excessive or self.excess.turns) and (mean := self._mean(inputs)):
+            estimator.follow_line(mean, 0.0 if pump.unloaded else pump.speed or 0.0, elapsed)
         if self._has_level:
             charge = self.charge
             leading = not (charge and charge.fresh and charge.source in (Source.WAVEFORM, Source.RING_DOWN))
@@ -174,26 +181,26 @@ class DomeWatch:
             estimator.from_level(space, pump.speed or 0.0, elapsed, feeding=feeding, leading=leading)
         self.marks = self.charges.marks(estimator.fullness)
 
+    def _mean(self, inputs: Inputs) -> float | None:
+        if self.seen and not self.blind:
+            return self.seen.mean
+        polled = None if self.gauge.sampled else inputs.mean(f"{self.name}.pressure")
+        return None if polled is None else polled + ATMOSPHERE
+
     @property
     def profile_now(self) -> Profile | None:
         """Only while the pump stays at the speed for which it was made."""
         profile, pump = self.profile, self._pump
         if not (profile and pump.speed and pump.goal):
             return None
-        return (
-            profile
-            if max(abs(pump.speed - profile.speed), abs(pump.goal - profile.speed))
-            < SAME_SPEED * profile.speed
-            else None
-        )
+        off = max(abs(pump.speed - profile.speed), abs(pump.goal - profile.speed))
+        return profile if off < SAME_SPEED * profile.speed else None
 
     def _path_of_air(self) -> Path | str | None:
         if self.idle:
-            return (
-                "it waits to hear the dome ring down"
-                if self._quiet and self._ring and self._ring.wants_quiet
-                else None
-            )
+            return "it waits to hear the dome ring down" if self._ring and self._ring.wants_quiet else None
+        if self._pump.opening and self.delivers:
+            return "the pump is neither loaded nor unloaded"
         profile = self.profile_now
         if not (profile and self.survey and self.surveyed and self.charge):
             return "it waits for a steady speed and a forecast"

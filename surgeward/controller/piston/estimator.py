@@ -87,12 +87,15 @@ class AirEstimator:
         return f"{self._name} shows less ripple than its pump must make; {why}" * (self._flat >= 2)
 
     @property
-    def mismatch(self) -> str:
+    def misfit(self) -> str:
+        """Why the swing may be larger than it reads."""
         why = "check the gauge's damping, the crank's pulse, the speed and the pump's valves"
-        misfit = f"the ripple in {self._name} does not fit the model, so it does not tell the air; {why}"
-        return (
-            misfit if self._misfits >= _MISFITS and not self.deaf else self._ring_doubt or self._level_doubt
-        )
+        what = f"the ripple in {self._name} does not fit the model, so it may read low and tells no air"
+        return f"{what}; {why}" * (self._misfits >= _MISFITS and not self.deaf)
+
+    @property
+    def mismatch(self) -> str:
+        return self.misfit or self._ring_doubt or self._level_doubt
 
     def publish(self, now: float) -> None:
         """Tell the other domes."""
@@ -111,7 +114,7 @@ class AirEstimator:
         self._stretch_speed = speed
         return steady
 
-    def from_ripple(self, seen: Seen, now: float, *, feeding: bool) -> None:
+    def from_ripple(self, seen: Seen, now: float, *, feeding: bool, ramping: bool) -> None:
         """Only while the pump has been delivering for two turns."""
         turn, side = seen.turn, self._side
         if not (turn and turn.window and turn.speed) or np.isnan(turn.window[0]).any():
@@ -132,7 +135,8 @@ class AirEstimator:
         flow = abs(self._mean_flow) * turn.speed
         fit = fit_air(orders, self._dome, turn.speed, *rest_of_rig, flow, phased=turn.phased)
         fits, flat = fit.misfit < _WORST_MISFIT, fit.air > _OVERFULL * self._dome.volume
-        self._flat, self._misfits = (self._flat + 1) * flat, (self._misfits + 1) * (not fits)
+        counts = not ramping  # the fit takes the swing to be steady
+        self._flat, self._misfits = (self._flat + counts) * flat, (self._misfits + counts) * (not fits)
         self.analysis = Analysis(orders.pressure, None, None)
         if fits or turn.phased:
             work = orders.pressure * (self._drive * turn.speed * fit.phase).conj() / 2
@@ -187,18 +191,14 @@ class AirEstimator:
         before = real if self._real_air is None else self._real_air
         self._real_air = before - (real - before) * math.expm1(-elapsed / _LEVEL_TIME)
         if leading and not self._level_doubt:
-            ratio, stiffest = self.ratio or 1.0, self._dome.polytropic / ADIABATIC
-            doubt = (1.0, 1.0) if self.ratio else (stiffest, self._dome.polytropic)
-            found = Measurement(
-                ratio * self._real_air, 0.002 * self._dome.volume, Source.LEVEL, _LEVEL_TIME, doubt
-            )
+            found = self._of_real_air(self._real_air, Source.LEVEL, _LEVEL_TIME)
             self.filter.measure(found, steady=self._is_steady(speed, feeding=feeding))
 
     @property
     def fullness(self) -> float | None:
         """The ratio of effective to real air by which to judge how full the dome is."""
         charge = self.filter.charge
-        return self.ratio or (1.0 if charge and charge.source is Source.LEVEL else None)
+        return self.ratio or (1.0 if charge and charge.source in (Source.LEVEL, Source.ENTERED) else None)
 
     def _compare_level(self) -> None:
         if self._real_air is None or not (charge := self.filter.charge):
@@ -215,21 +215,33 @@ class AirEstimator:
                 f"{shown}, but its ripple {litres(charge.air)}; the level is set aside",
             )
 
-    def period(self, air: float, pressure: float) -> float:
-        """Of the dome's own mode, at rest."""
+    def from_operator(self, air: float) -> None:
+        """Real air, from the sight glass. Whoever read that may also have mended a leak."""
+        self.filter.start_afresh()
+        self.filter.measure(self._of_real_air(air, Source.ENTERED, 0.0), steady=False)
+
+    def _of_real_air(self, air: float, source: Source, age: float) -> Measurement:
+        exponent = self._dome.polytropic
+        doubt = (1.0, 1.0) if self.ratio else (exponent / ADIABATIC, exponent)
+        return Measurement((self.ratio or 1.0) * air, 0.002 * self._dome.volume, source, age, doubt)
+
+    def periods(self, air: float, pressure: float) -> list[float]:
+        """Of the dome's own modes at rest, first that in which it takes the greatest part."""
         side, airs = self._side, self._side.airs.copy()
         airs[self._row] = air
         lift = pressure - side.model.rest_pressures(airs)[self._row]
         modes = Ripple(side.model, side.model.mean_state([0.0], airs, lift)).modes_of(self._row)
-        return max(modes.values(), key=lambda mode: mode.shares[self._row]).period
+        return [mode.period for mode in sorted(modes.values(), key=lambda mode: -mode.shares[self._row])]
 
     def from_ring_down(self, period: float, pressure: float, now: float) -> None:
         """It needs no pump's flow and no gauge's gain, so it also trims what the ripple tells later."""
         charge = self.filter.charge
-        expected = self.period(charge.air, pressure) if charge else None
-        air = air_where(lambda air: -self.period(air, pressure), -period, _OVERFULL * self._dome.volume)
-        self.ring_down, self._ring_doubt, self._rang_at = (period, expected), "", now
-        if charge and expected and charge.source is Source.WAVEFORM:
+        expected, *others = self.periods(charge.air if charge else self._dome.air, pressure)
+        if any(abs(math.log(period / each)) < abs(math.log(period / expected)) for each in others):
+            return  # such as the swing between a twin's two domes
+        air = air_where(lambda air: -self.periods(air, pressure)[0], -period, _OVERFULL * self._dome.volume)
+        self.ring_down, self._ring_doubt, self._rang_at = (period, expected if charge else None), "", now
+        if charge and charge.source is Source.WAVEFORM and not charge.fed:
             if abs(period / expected - 1) <= _RING_AGREES:
                 self._trim = min(max(self._trim * period / expected, 1 / _MOST_TRIM), _MOST_TRIM)
             elif not charge.least <= air <= charge.most:

@@ -4,8 +4,11 @@ import math
 
 import numpy as np
 
+from surgeward.models.constants import VAPOUR_PRESSURE
 from surgeward.models.jit import Floats
 
+FROZEN = "is frozen"
+_FEWEST_SAMPLES = 8  # that can be called constant
 _FEWEST_COUNTS = 40  # in a swing whose top can be told from a flat one
 
 
@@ -17,13 +20,14 @@ def flaw_in(samples: Floats, span: tuple[float, float] | None, *, moving: bool) 
     if span and (lowest <= span[0] or highest >= span[1]):
         return "is clipped at the end of its range"
     if highest == lowest:
-        return "is frozen" if moving else ""
+        return FROZEN if moving and len(samples) >= _FEWEST_SAMPLES else ""
+    if samples.mean() < VAPOUR_PRESSURE:
+        return "reads less than water can hold without boiling"
     flat = max(np.count_nonzero(samples == highest), np.count_nonzero(samples == lowest))
     if flat <= 3 or (counts := (highest - lowest) / np.diff(np.unique(samples)).min()) < _FEWEST_COUNTS:
         return ""
-    on_top = (
-        len(samples) * 2 / (math.pi * math.sqrt(counts))
-    )  # of a sine, within one count. Troughs are flatter
+    # So many samples of a sine lie within one count of its top. A swing's troughs are flatter.
+    on_top = len(samples) * 2 / (math.pi * math.sqrt(counts))
     return "is clipped: its swing has a flat end" * int(flat > 3 + 2.5 * on_top)
 
 

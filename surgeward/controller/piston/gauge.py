@@ -8,7 +8,8 @@ import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
-from surgeward.controller.piston.flaws import extremes_of, flaw_in
+from surgeward.controller.piston.extremes import Extremes, has_extremes
+from surgeward.controller.piston.flaws import FROZEN, extremes_of, flaw_in
 from surgeward.controller.piston.turns import Turn, TurnCutter, pulses_in
 from surgeward.models.constants import ATMOSPHERE
 from surgeward.models.jit import Floats
@@ -17,7 +18,6 @@ TO_DETECT, TO_MEASURE = 10, 50
 """Samples in each swing. With fewer than the second, peaks read several per cent low."""
 _LONGEST_GAP = 2.0  # s of a gap that are kept, as bad samples
 _CLEAN_TURNS = 2
-_SAME_EXTREMES = 60  # turns
 
 
 class Seen(NamedTuple):
@@ -46,18 +46,13 @@ def waveform_of(plant: Plant, variable: str, counter: str | None = None) -> str 
     return max(found, key=found.__getitem__, default=None)
 
 
-def has_extremes(plant: Plant, dome: str) -> bool:
-    return {f"{dome}.peak", f"{dome}.trough"} <= plant.instruments.keys()
-
-
 def rate_problem(plant: Plant, dome: str, frequency: float, samples: int = TO_DETECT) -> str:
     """Why a dome's pressure is not sampled so many times in each swing."""
     tag = waveform_of(plant, f"{dome}.pressure")
     if tag and (waveform := plant.tags[tag].waveform):
         needed = f"a swing of {frequency:.2g} Hz needs {math.ceil(samples * frequency)} Hz"
-        return f"{tag} is sampled at {waveform.rate:g} Hz, and {needed}" * (
-            waveform.rate < samples * frequency
-        )
+        slow = waveform.rate < samples * frequency
+        return f"{tag} is sampled at {waveform.rate:g} Hz, and {needed}" if slow else ""
     if f"{dome}.pressure" in plant.instruments:
         return f"{dome}.pressure is only polled, which is too slow to see a resonance"
     return f"no tag measures {dome}.pressure"
@@ -80,7 +75,7 @@ class Sampled:
             low, high = waveform.range[0] + slack, waveform.range[1] - slack
             self._span = (self._to_gauge(low) + ATMOSPHERE, self._to_gauge(high) + ATMOSPHERE)
         self._end: int | None = None
-        self._gap = ""
+        self._gap, self._frozen = "", False
         self.heard_at = -math.inf
         self.fresh: list[Floats] = []
         """What came in this scan."""
@@ -108,7 +103,9 @@ class Sampled:
         return [place - 1 for place in pulses_in(marks, encoder=self._encoder)]
 
     def flaw(self, turn: Turn, *, moving: bool) -> str:
-        flaw = flaw_in(turn.pressures, self._span, moving=moving)
+        """Once frozen, it stays so until it moves."""
+        flaw = flaw_in(turn.pressures, self._span, moving=moving or self._frozen)
+        self._frozen = flaw == FROZEN or (self._frozen and not np.ptp(turn.pressures) > 0)
         self._gap = self._gap if flaw else ""
         return flaw and f"{self.tag} {flaw}" + f" ({self._gap})" * bool(self._gap)
 
@@ -118,10 +115,10 @@ class Gauge:
         self._plant, self._dome = plant, dome
         tag = waveform_of(plant, f"{dome}.pressure")
         self.sampled = Sampled(plant, pump, tag) if tag else None
-        self._min_speed, self._has_extremes = plant.piston_pumps[pump].min_speed, has_extremes(plant, dome)
+        self._min_speed = plant.piston_pumps[pump].min_speed
+        self._extremes = Extremes(dome, now) if has_extremes(plant, dome) else None
         self._flaw, self._clean = "no whole turn has been seen yet", _CLEAN_TURNS - 1
         self._too_slow, self._rated_for = "", -1.0
-        self._extremes, self._repeats, self._next_extremes_at = (0.0, 0.0), 0, now
         self.blind = self._flaw
         """Why the pulsation is not known."""
         self.fallback = ""
@@ -130,17 +127,23 @@ class Gauge:
     def observe(
         self, inputs: Inputs, speed: float | None, frequency: float, now: float, *, working: bool
     ) -> list[Seen]:
-        """`frequency` is the highest that must be seen. While it is `working`, the pump makes a ripple."""
+        """`frequency` is the highest that must be seen. A pump that may be `working` makes a ripple."""
         if abs(frequency - self._rated_for) > 0.03 * frequency:
             self._too_slow, self._rated_for = rate_problem(self._plant, self._dome, frequency), frequency
         found = [*self._from_waveform(inputs, speed, now, working=working)]
         self.blind = self._too_slow or self._flaw
-        if not (self.blind and self._has_extremes):
+        if not self._extremes:
             return found
-        self.fallback = "it has only the peak and the trough of each turn" + f", as {self.blind}" * bool(
-            self.sampled
+        extremes = self._extremes.read(inputs, 60 / max(speed or 0.0, self._min_speed), now, working=working)
+        if not self.blind:
+            return found
+        why = f", as {self.blind}" * bool(self.sampled)
+        self.blind, self.fallback = (
+            self._extremes.flaw,
+            f"it has only the peak and the trough of each turn{why}",
         )
-        return [*self._from_extremes(inputs, speed, now, working=working)]
+        # A swing has sharp peaks and flat troughs, so its mean lies under their middle.
+        return [Seen(math.sqrt(math.prod(extremes)), *extremes, None, not self.blind)] if extremes else []
 
     def _from_waveform(
         self, inputs: Inputs, speed: float | None, now: float, *, working: bool
@@ -148,7 +151,7 @@ class Gauge:
         if not (sampled := self.sampled):
             return
         for turn in sampled.turns(inputs, speed, now):
-            if flaw := sampled.flaw(turn, moving=working and turn.speed is not None):
+            if flaw := sampled.flaw(turn, moving=working):
                 self._flaw, self._clean = flaw, 0
             elif (clean := self._clean + 1) >= _CLEAN_TURNS:
                 self._flaw = ""
@@ -167,23 +170,3 @@ class Gauge:
             self._flaw, self._clean = inputs.fault(sampled.tag), 0
         elif now - sampled.heard_at > 1 + inputs.stale_after(sampled.tag):
             self._flaw, self._clean = f"{sampled.tag} brings no samples", 0
-
-    def _from_extremes(
-        self, inputs: Inputs, speed: float | None, now: float, *, working: bool
-    ) -> Iterator[Seen]:
-        peak, trough = (inputs.mean(f"{self._dome}.{end}") for end in ("peak", "trough"))
-        if peak is None or trough is None:
-            self.blind = f"no good instrument shows {self._dome}.{'peak' if peak is None else 'trough'}"
-            return
-        if now >= self._next_extremes_at:
-            self._next_extremes_at = now + 60 / max(speed or 0.0, self._min_speed)
-            self._repeats = (self._repeats + 1) * (working and (peak, trough) == self._extremes)
-            self._extremes = peak, trough
-            peak, trough = peak + ATMOSPHERE, max(trough + ATMOSPHERE, 1.0)
-            if (
-                peak >= trough
-            ):  # a swing has sharp peaks and flat troughs, so its mean lies under their middle
-                yield Seen(math.sqrt(peak * trough), peak, trough, None, self._repeats < _SAME_EXTREMES)
-        crossed, frozen = self._extremes[0] < self._extremes[1], self._repeats >= _SAME_EXTREMES
-        why = "are the wrong way round" if crossed else "are frozen" if frozen else ""
-        self.blind = why and f"the peak and the trough of {self._dome} {why}"

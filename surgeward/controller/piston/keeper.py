@@ -32,6 +32,8 @@ class Keeper:
         """Of free air, through each valve that can be driven."""
         self.duty = self.running = Duty.RESTING
         """What is wanted, and what reads back."""
+        self._unread: list[Duty] = []
+        self._maybe_open: set[Duty] = set()
         self._taken_over = False
         self._rest_until = self._at = now
         self._fed, self._trial_air = 0.0, math.nan
@@ -41,7 +43,10 @@ class Keeper:
 
     def read(self, inputs: Inputs) -> float:
         """The flow of free air that is really on."""
-        running = [duty for duty in self.flows if inputs.holds(f"{self._dome}.{duty}", 1.0)]
+        held = {duty: inputs.read_back(f"{self._dome}.{duty}") for duty in self.flows}
+        running = [duty for duty, sample in held.items() if sample and sample.value >= 0.5]
+        self._unread = [duty for duty, sample in held.items() if not sample]
+        self._maybe_open = {*running, *(self._maybe_open | {self.duty}).intersection(self._unread)}
         self.running = next(iter(running), Duty.RESTING)
         return sum(self.flows[duty] for duty in running)
 
@@ -66,6 +71,10 @@ class Keeper:
         elif now >= self._rest_until:
             self.duty = needed
 
+    def forgive(self) -> None:
+        """Someone has seen to the dome, so a valve that failed may be tried again."""
+        self._fed, self._trial_air, self._failed = 0.0, math.nan, Duty.RESTING
+
     def _needed(self, charge: Charge, marks: Marks) -> Duty:
         """Where the charge is in doubt, neither valve may take it past the other's mark."""
         low = marks.target if self.duty is Duty.COMPRESSOR else marks.recharge
@@ -77,8 +86,12 @@ class Keeper:
     def _objection(
         self, duty: Duty, charge: Charge, marks: Marks, feed: float, path: Path | str | None
     ) -> str:
-        if self._failed is duty and charge.source is not Source.WAVEFORM:
-            return "the gauge may be stuck"
+        if self._unread:
+            return f"the {self._unread[0]} cannot be read back"
+        if other := self._maybe_open - {duty}:
+            return f"the {other.pop()} has not shut"
+        if self._failed is duty and not (charge.source is Source.WAVEFORM and charge.fresh):
+            return "its last run had no effect, or a gauge is stuck"
         if not isinstance(path, Path):
             return path or ""
         if not charge.fresh:
@@ -91,15 +104,18 @@ class Keeper:
         return "" if path.reach(start, goal) == goal else SWEEP
 
     def _watch_effect(self, charge: Charge, marks: Marks, fed: float) -> None:
-        """Air that is fed must show. If it does not, more could fill the dome behind a stuck gauge."""
+        """Air that is fed must be measured to show. Or more could fill the dome behind a stuck gauge."""
         self._fed += fed
-        moved = (charge.air - self._trial_air) * math.copysign(1, self._fed)
-        idle = not fed and self._failed is Duty.RESTING
-        if idle or math.isnan(moved) or moved > _LEAST_EFFECT * _TRIAL * marks.target:
-            self._fed, self._trial_air, self._failed = 0.0, charge.air, Duty.RESTING
-        elif abs(self._fed) > _TRIAL * marks.target:
+        measured = charge.air - charge.fed
+        moved = (measured - self._trial_air) * math.copysign(1, self._fed)
+        idle = not (fed or charge.fed) and self._failed is Duty.RESTING
+        if math.isnan(moved) or moved > _LEAST_EFFECT * _TRIAL * marks.target:
+            self._fed, self._trial_air, self._failed = charge.fed, measured, Duty.RESTING
+        elif abs(self._fed - charge.fed) > _TRIAL * marks.target:
             self._failed = Duty.COMPRESSOR if self._fed > 0 else Duty.VENT
-            self._trial_air = charge.air if moved < 0 else self._trial_air
+            self._trial_air = measured if moved < 0 else self._trial_air
+        elif idle:
+            self._fed, self._trial_air = 0.0, measured
 
     def _rest(self) -> None:
         if self.duty is not Duty.RESTING:
@@ -110,6 +126,11 @@ class Keeper:
         if self._failed is Duty.RESTING:
             return ""
         return f"the {self._failed} of {self._dome} ran, but the air did not follow"
+
+    @property
+    def urgent(self) -> list[str]:
+        """A valve that may be open is shut even without a read-back."""
+        return [f"{self._dome}.{duty}" for duty in self._unread if duty in self._maybe_open]
 
     @property
     def outputs(self) -> dict[str, float]:

@@ -3,7 +3,9 @@
 Each move is made once, until it reads back. So a restart changes nothing, and no operator is overruled.
 """
 
+from collections.abc import Container
 from enum import StrEnum
+from typing import NamedTuple
 
 from surgeward.controller.modes import Mode
 from surgeward.controller.piston.pump import PumpState
@@ -11,6 +13,7 @@ from surgeward.controller.piston.pump import PumpState
 _AT_SPEED = 0.04
 _PATIENCE = 60.0  # s for a start to become fit for load, beyond its ramp
 _RELIEVED_TURNS = 3
+_STOPS = (("run", 0.0), ("speed", 0.0), ("trip", 1.0))  # the gentlest first
 
 
 class Task(StrEnum):
@@ -21,74 +24,88 @@ class Task(StrEnum):
     STOP = "stop"
 
 
+class Violence(NamedTuple):
+    """What calls for the load to come off."""
+
+    why: str
+    bypass_helps: bool
+
+
 class Loader:
-    def __init__(self, pump: PumpState, *, can_stop: bool) -> None:
-        self._pump, self._can_stop = pump, can_stop
+    def __init__(self, pump: PumpState, outputs: Container[str]) -> None:
+        self._pump = pump
+        stops = ({f"{pump.name}.{quantity}": value} for quantity, value in _STOPS)
+        self._stop = next((each for each in stops if all(name in outputs for name in each)), {})
         self.task, self._since = Task.NONE, 0.0
         self._wanted_on: bool | None = None
         self._unloaded_at: float | None = None
         self._last_speed = (0.0, 0.0)
         self.waiting = ""
         """Why a start is not loaded yet."""
-        self.cause = ""
-        """Why Surgeward took the load off, until the pump delivers again or is stopped by someone."""
+        self._cause, self._relief = "", Task.NONE
+
+    @property
+    def cause(self) -> str:
+        """Why the load is off unasked, until the pump delivers again or someone starts or stops it."""
+        if self._relief is Task.NONE:
+            return self._cause
+        done = "stopped" if self._relief is Task.STOP else "unloaded"
+        return f"{self._pump.name} {'is being' if self.task is self._relief else 'was'} {done} {self._cause}"
+
+    def _explain(self, cause: str = "", relief: Task = Task.NONE) -> None:
+        self._cause, self._relief = cause, relief
 
     def begin(self, task: Task, now: float) -> None:
-        self.task, self._since, self.cause = task if self._pump.has_bypass else Task.NONE, now, ""
+        self.task, self._since = task if self._pump.has_bypass else Task.NONE, now
+        self._explain()
 
-    def advance(self, mode: Mode, violence: str, objection: str, now: float) -> None:
-        """`violence` is what calls for an unloading, and `objection` what forbids a loading."""
+    def advance(self, mode: Mode, violence: Violence | None, objection: str, now: float) -> None:
+        """`objection` is what forbids a loading."""
         pump, self.waiting = self._pump, ""
-        self._follow_run(now)
-        if violence and pump.speed != 0:
-            self._relieve(violence, now, real=mode is not Mode.WATCHING)
+        self._follow_run(mode, now)
+        if violence and not (pump.speed == 0 and pump.stopping):
+            self._relieve(violence, mode, now)
         else:
             self._unloaded_at = None
         if mode in (Mode.LOCAL, Mode.YIELDING):  # whoever has the pump now will not expect a move later
-            self.task, self.cause = Task.NONE, ""
+            self.begin(Task.NONE, now)
         if self.task is Task.START:
             self._await_speed(mode, objection, now)
         elif self.task is Task.LOAD and (objection or mode is Mode.BLIND) and pump.bypass:
             self.task = Task.START
         elif self._is_done():
             self.task = Task.NONE
-        if (
-            pump.has_worked(1)
-            and self.task is Task.NONE
-            and not violence
-            and not pump.stopping
-            and not pump.bypass
-        ):
-            self.cause = ""
+        if pump.has_worked(1) and self.task is Task.NONE and not (violence or pump.stopping or pump.bypass):
+            self._explain()
 
-    def _follow_run(self, now: float) -> None:
+    def _follow_run(self, mode: Mode, now: float) -> None:
         """The PLC's own starts and stops get the bypass too."""
         pump = self._pump
-        if pump.goal is None or pump.speed is None:
+        if pump.goal is None or pump.speed is None or not pump.goal_known:
             return
         was_on, self._wanted_on = self._wanted_on, pump.goal > 0
-        if was_on is False and self._wanted_on and self.task is not Task.START:
+        if was_on is None and self._wanted_on and pump.bypass and mode is not Mode.WATCHING:
+            self._explain(f"{pump.name} was on its bypass when Surgeward started; load it or stop it")
+        elif was_on is False and self._wanted_on and self.task is not Task.START:
             self.begin(Task.START, now)
-        elif was_on and not self._wanted_on and self.task is not Task.STOP:
-            cause = self.cause
-            self.begin(Task.UNLOAD, now)
-            self.cause = cause
+        elif was_on and not self._wanted_on and self.task is not Task.STOP and pump.has_bypass:
+            self.task = Task.UNLOAD
 
-    def _relieve(self, violence: str, now: float, *, real: bool) -> None:
+    def _relieve(self, violence: Violence, mode: Mode, now: float) -> None:
         """By the bypass or, if there is none or it has not helped, by a stop."""
         pump = self._pump
-        self._unloaded_at = now if self._unloaded_at is None else self._unloaded_at
-        tried = (
-            now - self._unloaded_at > 1.5 * (pump.table.bypass_time or 0.0) + _RELIEVED_TURNS * pump.turn_time
-        )
-        if self._can_stop and (tried or not pump.has_bypass):
-            self.task, done = Task.STOP, "stopped"
+        if self._unloaded_at is None or mode is Mode.BLIND:  # without a link, its effect cannot be seen
+            self._unloaded_at = now
+        patience = 1.5 * (pump.table.bypass_time or 0.0) + _RELIEVED_TURNS * pump.turn_time
+        hopeful = pump.has_bypass and violence.bypass_helps and now - self._unloaded_at <= patience
+        if self._stop and (not hopeful or self.task is Task.STOP):
+            self.task = Task.STOP
         elif pump.has_bypass:
-            self.task, done = Task.UNLOAD, "unloaded"
+            self.task = Task.UNLOAD
         else:
             return
-        if real and f" {done} " not in self.cause:
-            self.cause = f"{pump.name} was {done} because {violence}"
+        if mode is not Mode.WATCHING and self._relief not in (self.task, Task.STOP):
+            self._explain(f"because {violence.why}", self.task)
 
     def _await_speed(self, mode: Mode, objection: str, now: float) -> None:
         pump = self._pump
@@ -104,17 +121,17 @@ class Loader:
         self.waiting = objection if there else "it is running up on its bypass"
         if now - self._since > pump.table.ramp_time + _PATIENCE:
             self.task = Task.NONE
-            self.cause = (
-                f"{pump.name} was left on its bypass: {objection or 'it did not reach its speed'}"
-                * bool(pump.speed and pump.bypass)
-            )
+            if pump.speed and pump.bypass:
+                self._explain(
+                    f"{pump.name} was left on its bypass: {objection or 'it did not reach its speed'}"
+                )
         elif not self.waiting and mode in (Mode.CONTROLLING, Mode.WATCHING):
             self.task = Task.LOAD
 
     def _is_done(self) -> bool:
         pump = self._pump
         if self.task is Task.STOP:
-            return pump.run is False and (pump.bypass is True or not pump.has_bypass)
+            return pump.stopping and (pump.bypass is True or not pump.has_bypass)
         return pump.bypass is (self.task is Task.UNLOAD)
 
     @property
@@ -123,7 +140,7 @@ class Loader:
         if self.task is Task.NONE:
             return {}
         moves = {f"{name}.bypass": float(self.task is not Task.LOAD)} if self._pump.has_bypass else {}
-        return moves | {f"{name}.run": 0.0} if self.task is Task.STOP else moves
+        return moves | self._stop if self.task is Task.STOP else moves
 
     @property
     def urgent(self) -> bool:

@@ -58,16 +58,17 @@ def _estimates(dome: DomeWatch) -> Iterator[tuple[str, Estimate]]:
     )
     if seen:
         gauged = {"pressure": seen.mean, "peak": seen.peak, "trough": seen.trough}
-        found |= {name: estimate(value - ATMOSPHERE, good=seen.sound) for name, value in gauged.items()}
-        found["pulsation"] = estimate(seen.pulsation, good=seen.sound)
+        good = seen.sound and not dome.estimator.misfit
+        found |= {name: estimate(value - ATMOSPHERE, good=good) for name, value in gauged.items()}
+        found["pulsation"] = estimate(seen.pulsation, good=good)
     if charge:
         good = charge.fresh and charge.source is not Source.EXTREMES and not dome.estimator.mismatch
         sigma = max(_MODEL_ERROR * charge.air, (charge.most - charge.least) / 4)
         found["air_volume"] = estimate(charge.air, sigma, good=good)
         found["air_loss"] = estimate(dome.loss, trend.sigma, good=good)
         if dome.survey and dome.surveyed:
-            speed = dome.survey.main.speed
-            found["critical_speed"] = estimate(speed, speed * sigma / max(2 * charge.air, sigma), good=good)
+            speed, share = dome.survey.main.speed, sigma / (charge.air + dome.survey.dead_air)
+            found["critical_speed"] = estimate(speed, speed * min(share / 2, 1.0), good=good)
     return ((f"{dome.name}.{quantity}", each) for quantity, each in found.items())
 
 
@@ -75,7 +76,8 @@ def _equipment(
     dome: DomeWatch, pump: PumpState, conditions: Collection[Condition], survey: Facts
 ) -> Equipment:
     messages = {each.kind: each.message for each in conditions}
-    usual = ("unseen", dome.blind) if dome.blind else ("idle", "") if dome.idle else ("calm", "")
+    unseen = dome.blind or ("" if dome.idle else dome.estimator.misfit)
+    usual = ("unseen" if unseen else "idle" if dome.idle else "calm"), unseen
     state, reason = next(
         ((state, messages[kind]) for kind, state in _STATES.items() if kind in messages), usual
     )
@@ -87,6 +89,7 @@ def _equipment(
         "max_pressure": dome.limits.pressure - ATMOSPHERE if np.isfinite(dome.limits.pressure) else None,
         "fallback": dome.gauge.fallback,
         "air": charge._asdict() if charge else None,
+        "measured": dome.is_measured,
         "marks": dome.marks._asdict(),
         "duty": dome.keeper.duty,
         "duty_held": dome.keeper.held,

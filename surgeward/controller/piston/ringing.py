@@ -20,6 +20,10 @@ class RingDown:
         """The air should stay as it is until the next ring-down has been heard."""
         return self._armed or self._samples is not None
 
+    def arm(self) -> None:
+        """An air valve that shuts strikes the dome too, if only lightly."""
+        self._armed = True
+
     def listen(
         self, fresh: list[Floats], expected: float | None, *, driven: bool, quiet: bool
     ) -> tuple[float, float] | None:

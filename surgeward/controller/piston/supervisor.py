@@ -13,15 +13,16 @@ from surgeward.controller.piston import report
 from surgeward.controller.piston.desk import Desk
 from surgeward.controller.piston.dome import DomeWatch
 from surgeward.controller.piston.estimator import Side
-from surgeward.controller.piston.loader import Loader, Task
+from surgeward.controller.piston.loader import Loader, Task, Violence
 from surgeward.controller.piston.predictor import Predictor
-from surgeward.controller.piston.pump import PumpState
-from surgeward.controller.piston.wording import bar
+from surgeward.controller.piston.pump import COMMANDED, PumpState
+from surgeward.controller.piston.wording import swing
 from surgeward.controller.supervisor import Equipment, Estimate, Status, Supervisor
 from surgeward.models.piston.model import RigModel
 from surgeward.models.piston.response import steady_swing
 
 _TRENDS = ("air_volume", "pulsation", "peak", "critical_speed")
+_STILL_LOADED = "the bypass of {} reads back open, but the ripple shows that it still delivers"
 
 
 def supervisors(plant: Plant, pace: Pace, now: float) -> list[Supervisor]:
@@ -49,7 +50,7 @@ class PumpSupervisor:
             f"{key}.flow" for key, each in plant.columns.items() if {each.source, each.sink} & {*names}
         ]
         self.variables: Collection[str] = forecast
-        commanded = (f"{name}.{quantity}" for quantity in ("speed", "run", "bypass", "trip"))
+        commanded = [*(f"{name}.{each}" for each in COMMANDED), *(f"{dome}.air_volume" for dome in names)]
         self.setpoints: Collection[str] = [each for each in commanded if each in plant.variables]
         self.trends: Collection[str] = [
             f"{name}.extra_power",
@@ -58,7 +59,7 @@ class PumpSupervisor:
 
         self._predictor = Predictor(self._pump, self._domes, forecast, pace)
         self.period = self._predictor.forecaster.period
-        self._loader = Loader(self._pump, can_stop=f"{name}.run" in plant.outputs)
+        self._loader = Loader(self._pump, plant.outputs)
         self._desk = Desk(self._pump, self._domes, self._predictor, self._loader)
         self._permit = f"{name}.start_permit" if f"{name}.start_permit" in plant.outputs else None
         self._reports = {each.name: report.DomeReport(each, self._pump) for each in self._domes}
@@ -67,16 +68,27 @@ class PumpSupervisor:
         self._mode = inputs.mode
         self._pump.read(inputs, now)
         news = [dome.observe(inputs, now) for dome in self._domes]
+        self._pump.hear(delivering=any(dome.delivering for dome in self._domes))
+        self._still_loaded = self._pump.is_still_loaded(self.period)
         self._predictor.take(outlook, now)
         self._predictor.start_speed = None
         self._desk.permit_held = not self._permit or inputs.holds(self._permit, 1.0)
         for each, changed in zip(self._reports.values(), news, strict=True):
             if changed or outlook:
                 each.update(now, in_control=self._mode is Mode.CONTROLLING)
-        violent = next((each for each in self._domes if each.violent), None)
-        violence = f"{violent.name} reached {bar(violent.seen.peak)}" if violent and violent.seen else ""
         loading = self._loader.task in (Task.START, Task.LOAD)
-        self._loader.advance(self._mode, violence, self._desk.load_objection() if loading else "", now)
+        self._loader.advance(
+            self._mode, self._violence(), self._desk.load_objection() if loading else "", now
+        )
+
+    def _violence(self) -> Violence | None:
+        """Only a loading shows what the air really is, so it is taken back at the first excess."""
+        for dome in self._domes:
+            if dome.seen and (
+                dome.excess.violent or (dome.excessive and dome.delivers and self._pump.loading)
+            ):
+                return Violence(f"{dome.name} swung {swing(dome.seen.trough, dome.seen.peak)}", dome.delivers)
+        return None
 
     def judge(self, command: Command, now: float) -> Verdict:
         return self._desk.judge(command, now)
@@ -97,18 +109,17 @@ class PumpSupervisor:
             pump.speed == 0 and bool(pump.goal) and self._desk.permit_held
         )
         moves = loader.outputs
+        urgent = [*moves] if loader.urgent else []
         outputs = moves | ({self._permit: float(permitted)} if self._permit else {})
-        conditions, estimates, equipment = (
-            [*self._conditions()],
-            self._estimates(),
-            {self.name: self._equipment(start)},
-        )
+        conditions, estimates = [*self._conditions()], self._estimates()
+        equipment = {self.name: self._equipment(start)}
         for dome in self._domes:
             found = self._reports[dome.name]
             conditions += found.conditions
             estimates |= found.estimates
             equipment[dome.name] = found.equipment
             outputs |= dome.keeper.outputs
+            urgent += dome.keeper.urgent
         return Status(
             estimates,
             {},
@@ -118,13 +129,15 @@ class PumpSupervisor:
             predictor.doubt,
             equipment,
             predictor.unknown,
-            moves if loader.urgent else (),
+            urgent,
         )
 
     def _conditions(self) -> Iterator[Condition]:
         pump, predictor = self._pump, self._predictor
         if self._loader.cause:
             yield Condition(Kind.UNLOADED, self.name, self._loader.cause)
+        if self._still_loaded:
+            yield Condition(Kind.STILL_LOADED, self.name, _STILL_LOADED.format(self.name))
         if pump.mismatch:
             yield Condition(Kind.MISMATCH, self.name, pump.mismatch)
         if not predictor.findings or (not predictor.outlook and not predictor.unknown):
@@ -134,7 +147,7 @@ class PumpSupervisor:
 
     def _estimates(self) -> dict[str, Estimate]:
         pump = self._pump
-        flow = None if pump.speed is None else pump.flow
+        flow = None if pump.speed is None or self._still_loaded else pump.flow
         powers = [
             None if each.blind or not each.estimator.analysis else each.estimator.analysis.extra_power
             for each in self._domes
@@ -157,6 +170,8 @@ class PumpSupervisor:
             state, reason = ("ready", "") if isinstance(start, Permission) else ("held", start.reason)
         elif pump.stopping:
             state, reason = "stopping", loader.cause
+        elif self._still_loaded:
+            state, reason = "running", _STILL_LOADED.format(self.name)
         elif loader.task in (Task.START, Task.LOAD) or not pump.speed:
             state, reason = "starting", loader.waiting
         else:

@@ -12,6 +12,10 @@ def bar(absolute: float) -> str:
     return f"{(absolute - ATMOSPHERE) / 1e5:.2f} bar"
 
 
+def swing(trough: float, peak: float) -> str:
+    return f"from {bar(trough).removesuffix(' bar')} to {bar(peak)}"
+
+
 def lapse(seconds: float) -> str:
     if seconds < 100:
         return f"{seconds:.0f} s"

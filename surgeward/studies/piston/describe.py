@@ -7,7 +7,8 @@ import numpy as np
 from surgeward.config.piston.charges import AIM, WARN, Charges, charges_of
 from surgeward.config.plant import Plant
 from surgeward.controller.piston.chart import Chart
-from surgeward.controller.piston.gauge import TO_MEASURE, has_extremes, rate_problem
+from surgeward.controller.piston.extremes import has_extremes
+from surgeward.controller.piston.gauge import TO_MEASURE, rate_problem
 from surgeward.controller.piston.hazards import Band, limits_of, survey
 from surgeward.controller.piston.wording import bar, litres
 from surgeward.errors import InputError
@@ -84,7 +85,7 @@ def _dome(plant: Plant, pump: str, dome: str) -> Iterator[str]:
 
 def _band(band: Band, fastest: float) -> str:
     """The survey ends at the pump's highest speed."""
-    end = f"to {band.high:.1f} rpm" if band.high <= fastest else "rpm and up"
+    end = f"to {band.high:.1f} rpm" if band.high < fastest else "rpm and up"
     return f"{band.low:.1f} {end} (order {band.order})"
 
 

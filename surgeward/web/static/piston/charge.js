@@ -1,10 +1,11 @@
 // A dome's air against its marks, how that is known, and what is being done about it.
 
+import { Commander } from "../commander.js";
 import { capitalised, setText } from "../common.js";
 import { fixed } from "../wording.js";
 import { showDial } from "./dial.js";
 import { heldRange } from "./frame.js";
-import { estimated, lapse, litres, NOT_KNOWN, or } from "./words.js";
+import { estimated, lapse, LITRE, litres, NOT_KNOWN, or } from "./words.js";
 
 const DUTIES = { resting: "Resting", compressor: "Compressor on", vent: "Vent open" };
 const SOURCES = {
@@ -12,15 +13,27 @@ const SOURCES = {
   "ring-down": "the ring-down",
   extremes: "each turn's peak and trough",
   level: "the level gauge",
+  entered: "an operator's entry",
 };
 
 export class ChargePanel {
   constructor(parts, dome) {
-    Object.assign(this, { parts, dome, rangeFor: heldRange() });
+    const commander = new Commander(parts.command, () => parts.entry.reset());
+    Object.assign(this, { parts, dome, commander, rangeFor: heldRange() });
+    parts.entry.onsubmit = (event) => {
+      event.preventDefault();
+      const value = parts.entry.elements.air.valueAsNumber * LITRE;
+      const question = `Take ${dome.name} to hold ${litres(value)} of air? The bands and the valves will follow.`;
+      commander.select(question, { target: `${dome.name}.air_volume`, value }, litres(value));
+    };
   }
 
-  update(facts, { estimates, status }) {
+  update(facts, live, signedIn) {
     const { parts, dome } = this;
+    const { estimates, status } = live;
+    parts.entry.hidden = facts.measured || !signedIn || status.mode !== "controlling";
+    if (facts.measured && this.commander.answer?.state === "confirmed") this.commander.forget();
+    this.commander.update(live);
     const { air, marks, time_to_go: toGo } = facts;
     const low = air != null && air.air < marks.warn;
     setText(parts.air, (low ? "▼ " : "") + estimated(litres, estimates[`${dome.name}.air_volume`], NOT_KNOWN));
@@ -57,9 +70,11 @@ export class ChargePanel {
   }
 }
 
-function describeSource({ source, least, most, fresh }) {
+function describeSource({ source, least, most, fresh, fed }) {
   const doubt = litres(least) === litres(most) ? "" : `; ${litres(least)} to ${litres(most)}`;
-  return `${capitalised(SOURCES[source] ?? source)}${fresh ? "" : ", but not measured now"}${doubt}`;
+  const reckoned = `, and ${litres(Math.abs(fed))} reckoned as ${fed > 0 ? "added" : "let out"} since`;
+  const since = fresh ? "" : fed ? reckoned : ", but not measured now";
+  return `${capitalised(SOURCES[source] ?? source)}${since}${doubt}`;
 }
 
 function describeLoss(loss) {

@@ -35,13 +35,13 @@ export class DomeCard {
     setText(this.parts.more, compact ? "More" : "Less");
   }
 
-  update(live) {
+  update(live, signedIn) {
     const [facts, now] = [live.equipment[this.name], seconds(live.status.time)];
     const estimate = (quantity) => live.estimates[`${this.name}.${quantity}`];
     const [peak, trough] = [estimate("peak").value, estimate("trough").value];
     this.showState(facts);
     this.showFigures(facts, estimate);
-    this.charge.update(facts, live);
+    this.charge.update(facts, live, signedIn);
 
     // The waveform and the map share a scale, which is set by the limits until the pressure passes them.
     this.mean = estimate("pressure").value ?? facts.curve?.mean[0] ?? this.mean;

@@ -39,8 +39,8 @@ export const rpm = (speed) => `${fixed(speed, 1)} rpm`;
 export const watts = (power) => (Math.abs(power) < 999.5 ? `${fixed(power, 0)} W` : `${figure(power / 1000)} kW`);
 export const or = (unknown, format, value) => (value == null ? unknown : format(value));
 
-/** A band that ends beyond `fastest` has not been followed to its end. */
-export const span = ({ low, high }, fastest) => (high > fastest ? `above ${rpm(low)}` : `${fixed(low, 1)} to ${rpm(high)}`);
+/** A band that reaches `fastest` has not been followed to its end. */
+export const span = ({ low, high }, fastest) => (high >= fastest ? `above ${rpm(low)}` : `${fixed(low, 1)} to ${rpm(high)}`);
 
 /** An estimate that is in doubt is marked. */
 export const estimated = (format, { value, quality }, unknown = NO_DATA) =>
