@@ -59,8 +59,8 @@ class Replay:
         row_interval = recording.row_interval()
         self._waveforms = LogWaveforms(plant, recording)
         self.warnings = self._waveforms.warnings
-        has_waveform = any(plant.tags[name].waveform for name in recording.columns)
-        self._scan_interval = plant.scan if has_waveform else 0.0  # otherwise each row is a scan
+        self.has_waveform = any(plant.tags[name].waveform for name in recording.columns)
+        self._scan_interval = plant.scan if self.has_waveform else 0.0  # otherwise each row is a scan
         self._pace = Pace(
             max(FORECAST_INTERVAL, plant.scan),
             least_horizon=2 * lead + row_interval,
@@ -135,6 +135,8 @@ class Replay:
         forecasts: dict[str, float | None] = dict.fromkeys(self._measures)
         made = self._made_before(now - self._lead)
         for name, variable in self._measures.items():
+            if self._plant.tags[name].waveform:  # its forecast has the right size, but no real phase
+                continue
             if not made or variable not in made.courses or now - made.at > made.courses[variable][0][-1]:
                 continue
             si = float(np.interp(now - made.at, *made.courses[variable]))

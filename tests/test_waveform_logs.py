@@ -11,6 +11,7 @@ from surgeward.controller.scan import Controller
 from surgeward.history.recording import Recording
 from surgeward.replay import Replay
 from surgeward.simulator.playback import Playback
+from tests.support.pumps import Station
 from tests.support.waves import COUNT, joined, site, site_text, wave
 
 
@@ -113,3 +114,18 @@ def test_playback_jumps_the_counter_where_a_missing_row_could_not_be_marked(log)
 def test_playback_of_a_slow_log_serves_no_samples(log):
     playback, bursts = played(log(range(50), 10), 40)
     assert (bursts, "too slow" in playback.warnings[0]) == ([], True)
+
+
+def test_replay_of_a_leaking_dome_warns_without_any_output_in_the_log(tmp_path, capsys):
+    station, pressures = Station(control=False), []
+    station.distort(lambda values: pressures.extend(values) or values)
+    station.leak(12)
+    station.run(40)
+    rows = (f"{number / 200},{each},60" for number, each in enumerate(pressures))
+    (tmp_path / "log.csv").write_text("\n".join(["time,dome_pressure,speed", *rows]))
+    given = Namespace(
+        plant="piston-pump", recording=tmp_path / "log.csv", csv=None, date_order=None, lead=5.0
+    )
+    assert command.run(given) == 0
+    out = capsys.readouterr().out
+    assert ("dome is losing air, towards a resonance" in out, "is not scored" in out) == (True, True)

@@ -40,6 +40,8 @@ def run(args: Namespace) -> int:
             if scored := [_row(plant, tag, score) for tag, score in scores.items() if score.rows]:
                 print(f"\nRMS error {args.lead:g} s ahead, {which}:")
                 print_table(("tag", "rows", "forecast", "no change"), scored)
+    elif replay.has_waveform:
+        print("A waveform is not scored, since its forecast does not have the crank's real phase.")
     elif replay.duration < args.lead or not replay.doubts:
         print(f"Nothing was forecast {args.lead:g} s ahead: the log is too short, or the plant has no model.")
     else:
@@ -55,10 +57,11 @@ def run(args: Namespace) -> int:
 def _row(plant: Plant, name: str, score: Score) -> tuple[str, str, str, str]:
     tag = plant.tags[name]
     assert tag.measures
-    is_pressure = plant.variables[tag.measures].unit == "Pa"
+    variable = plant.variables[tag.measures]
+    is_head = variable.unit == "Pa" and plant.variables[variable.original].unit == "m"
 
     def error(rms: float) -> str:
-        as_head = f" ({rms * abs(plant.to_variable(tag).gain):.3f} m of head)" if is_pressure else ""
+        as_head = f" ({rms * abs(plant.to_variable(tag).gain):.3f} m of head)" if is_head else ""
         return f"{rms:.4g} {plant.unit_of(tag) or ''}{as_head}"
 
     return name, str(score.rows), error(score.forecast_rms), error(score.no_change_rms)

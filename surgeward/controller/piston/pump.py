@@ -58,7 +58,8 @@ class PumpState:
         self._gauged = inputs.mean(f"{name}.bypass_opening")
         if self.table.bypass_time:
             self._move_bypass(self._gauged, elapsed / (_SLOW_VALVE * self.table.bypass_time))
-        unsure = self.has_bypass and self.bypass is None and self._gauged is None
+        # One that was never read, as in a log without it, is taken to be shut. The ripple would tell if not.
+        unsure = self._opening_known and self.bypass is None and self._gauged is None
         working = self.speed and not (self.opening or unsure)
         self.working_since = (now if self.working_since is None else self.working_since) if working else None
         self._shut_at = now if self.opening else self._shut_at
