@@ -103,7 +103,8 @@ def test_too_much_air_is_vented_down_to_the_target():
     station = running()
     station.set_air(0.034)
     station.until(lambda: station.facts()["duty"] == "vent", 10)
-    station.until(lambda: station.facts()["duty"] == "resting", 60)
+    station.run(60)
+    assert station.facts()["duty"] == "resting"
     assert station.facts()["air"]["air"] == approx(0.020, rel=0.06)
 
 
@@ -264,7 +265,7 @@ def test_while_watching_it_records_the_recharge_and_writes_nothing():
 
 
 def test_back_from_local_nothing_that_was_wanted_then_is_done():
-    station = running()
+    station = running(air=22)
     station.simulation.remote = False
     station.simulation.set_locally("pump.run", 0)
     station.run(20)

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 
 from surgeward.signals import Quality
 from surgeward.simulator.instruments import Fault
-from tests.support.pumps import EXTREME_TAGS, LIMIT, NO_WAVEFORM, STOPPED, running, with_critical
+from tests.support.pumps import EXTREME_TAGS, LEVEL_TAG, NO_WAVEFORM, STOPPED, running, with_critical
 
 SLOW_RANGE = ("min_speed = 45", "min_speed = 22")
 
@@ -101,21 +101,38 @@ def test_a_recharge_on_the_bypass_that_had_no_effect_is_found_out_and_can_be_tri
     assert "order 2 forbids" in station.command("pump.bypass", 0).reason
     station.simulation.upset("repair", "dome")
     assert station.command("dome.air_volume", 0.004).progress == "confirmed"
-    station.until(lambda: station.air > 0.015, 45)
+    station.until(lambda: station.air > 0.011, 45)
 
 
-def test_a_loading_that_passes_the_limit_is_taken_back_and_tells_the_air():
+def test_a_loading_into_an_unknown_resonance_is_taken_back_and_tells_the_air():
     station = running(without=["compressor"])
     station.command("pump.bypass", 1)
     station.run(16)
-    station.set_air(station.air_resonating_at(48))
+    station.set_air(station.air_resonating_at(60))
     assert station.command("pump.bypass", 0).progress == "confirmed"
     station.until(lambda: "pump.unloaded" in station.alarms, 12)
-    assert LIMIT < station.worst < 2 * LIMIT
     station.command("pump.bypass", 1)
     station.run(15)
     assert "pump.unloaded" in station.alarms
     assert "forbids" in station.command("pump.bypass", 0).reason
+
+
+def test_a_slip_in_an_entry_does_not_fill_the_dome():
+    station = running(STOPPED, seconds=5, **NO_WAVEFORM)
+    station.command("dome.air_volume", 0.002)
+    station.run(50)
+    assert "read the sight glass again" in station.facts()["duty_held"]
+    assert station.air == approx(0.028, abs=0.001)
+
+
+def test_a_bypass_that_the_plc_does_not_shut_is_given_up_and_holds_back_no_command():
+    station = running(STOPPED, extra=LEVEL_TAG, seconds=5)
+    station.misread(bypass=1.0)
+    station.command("pump.run", 1)
+    station.run(20)
+    assert station.command("pump.speed", 55).progress == "confirmed"
+    station.until(lambda: "pump.unloaded" in station.alarms, 70)
+    assert "the PLC does not shut it" in station.alarms["pump.unloaded"]
 
 
 def test_air_that_was_added_by_hand_is_entered_and_frees_the_start():

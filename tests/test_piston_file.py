@@ -57,12 +57,26 @@ def test_level_of_a_dome_is_another_name_for_its_air_space():
     assert level.to_original(danzig.example().rig.domes[1].level(0.004)) == approx(0.004)
 
 
-def test_only_a_pump_with_a_bypass_and_a_dome_at_a_pump_have_their_variables():
-    variables = plant({f"{PUMP}.bypass_time": None, "studies": {}}).variables
-    assert {"dome.peak", "vessel.peak", "pump.bypass", "pump.run"} & variables.keys() == {
-        "dome.peak",
-        "pump.run",
-    }
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (('bypass_time = "4 s"\n', ""), "pump.bypass_time: required, as `bypass` drives its bypass"),
+        (('"dome.vent"', '"vessel.vent"'), "no pump works on `vessel`, so it has no `vent`"),
+        (('"215 mm"', "215"), 'bore: 215 is too large; a bare number is in metres, so write "120 mm"'),
+        (('"150 L/min"', "150"), "its `compressor` would pass over the dome's volume each second"),
+        (("\nmin_speed", "\npulse_angle = 90\nmin_speed"), 'so write "90 deg"'),
+    ],
+)
+def test_one_slip_in_the_example_gives_one_error(change, message):
+    with pytest.raises(InputError) as caught:
+        parse(example_text(change, name="piston-pump").partition("# With --set")[0])
+    (line,) = str(caught.value).splitlines()
+    assert message in line
+
+
+@pytest.mark.parametrize("speed", ["90 rpm", "1.5 Hz", "90 min^-1", "9.42478 rad/s"])
+def test_a_speed_in_any_unit_counts_turns(speed):
+    assert plant({f"{PUMP}.max_speed": speed}).piston_pumps["pump"].max_speed == approx(90)
 
 
 @pytest.mark.parametrize(
@@ -70,7 +84,6 @@ def test_only_a_pump_with_a_bypass_and_a_dome_at_a_pump_have_their_variables():
     [
         ({f"{PUMP}.kind": "quadruplex"}, "piston_pumps.pump.kind: must be 'single-acting'"),
         ({f"{PUMP}.strok": 0.3}, "the nearest is `stroke`"),
-        ({f"{PUMP}.bore": 215}, "piston_pumps.pump.bore: must be less than or equal to 3"),
         ({f"{PUMP}.rod": 0.3}, "`rod` must be thinner than `bore`"),
         ({f"{PUMP}.rod": None}, "a differential plunger needs `rod`"),
         ({f"{PUMP}.action": "single-acting"}, "`action` is for the cylinders of a twin"),

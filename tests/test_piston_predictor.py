@@ -14,6 +14,7 @@ from surgeward.models.constants import ATMOSPHERE
 from surgeward.signals import Quality
 from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
+from surgeward.studies.piston import describe
 from tests.support import pumps
 from tests.support.pumps import EXTREME_TAGS, LEVEL_TAG, NO_WAVEFORM, Station
 
@@ -321,7 +322,7 @@ def test_a_level_follows_the_air_at_rest_and_is_set_aside_if_it_sticks():
     assert station.estimate("dome.critical_speed").value == approx(station.true_critical(), rel=0.06)
 
 
-def other_pump(kind, speed, domes, columns, air):
+def other_pump(kind, speed, domes, columns, air, noise=500):
     """Each dome's pressure is sampled beside the crank's pulse."""
     text = f"""
 format = 1
@@ -340,7 +341,7 @@ max_speed = {1.3 * speed}
 """
     for number, variable in enumerate(["pump.crank_pulse", *(f"{dome}.pressure" for dome in domes)], 1):
         text += f'[tags.fast{number}]\ndevice = "plc"\naddress = "input:{5000 * number}"\ntype = "float32"\n'
-        text += f'measures = "{variable}"\n' + "noise = 500\n" * (number > 1)
+        text += f'measures = "{variable}"\n' + f"noise = {noise}\n" * (number > 1)
         text += f'waveform = {{ rate = {max(200, 4 * speed)}, samples = 1024, counter = "count" }}\n'
     return parse(
         text
@@ -390,3 +391,35 @@ def test_other_kinds_of_pump_tell_their_air_too(kind):
         assert status.estimates[f"{dome.name}.air_volume"].value == approx(effective, rel=0.12)
     assert [status.equipment[dome].state for dome in domes] == ["calm"] * len(domes)
     assert status.estimates["a.pressure"].value + ATMOSPHERE > 8e5
+
+
+def on_a_long_main(kind, noise):
+    """Its surge is slow, hardly damped, and far larger than its ripple."""
+    pump = f'kind = "{kind}"\nbore = 0.12\nstroke = 0.2\nbypass_time = 2'
+    plant = other_pump(pump, 110, ["a"], column("main", "a", "tower", 90, 0.15), 0.04, noise)
+    loop = ClosedLoop(plant, seed=1, control=False)
+    loop.simulation.remote = False
+    return loop
+
+
+def test_the_surge_of_a_loading_is_not_taken_for_ripple():
+    loop, airs = on_a_long_main("double-acting", 500), []
+    loop.run(10)
+    before = loop.result.statuses["pump"].estimates["a.air_volume"].value
+    loop.simulation.set_locally("pump.bypass", 1)
+    loop.run(1.5)
+    loop.simulation.set_locally("pump.bypass", 0)
+    loop.run(4)
+    for _ in range(20):
+        loop.run(1)
+        airs.append(loop.result.statuses["pump"].estimates["a.air_volume"].value)
+    assert airs == approx([before] * 20, rel=0.25)
+
+
+def test_a_ripple_that_is_lost_in_the_noise_tells_no_air_and_says_so():
+    loop = on_a_long_main("triplex", 4000)
+    assert "its ripple will not tell its air" in "\n".join(describe(loop.plant))
+    loop.run(30)
+    status = loop.result.statuses["pump"]
+    assert (status.estimates["a.air_volume"].value, status.equipment["a"].state) == (None, "calm")
+    assert "too faint" in status.doubt

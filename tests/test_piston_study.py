@@ -11,11 +11,12 @@ import pytest
 from pytest import approx
 
 from surgeward.cli import main
+from surgeward.config.loader import parse
 from surgeward.errors import InputError
 from surgeward.studies import piston
 from tests.support import danzig, locks
 from tests.support.danzig import AT, NO_SUCTION, NO_VESSEL, column, example, plant, studied
-from tests.support.plants import shaft
+from tests.support.plants import example_text, shaft
 from tests.support.tables import link, toml
 
 PUMP = "piston_pumps.pump"
@@ -261,3 +262,8 @@ def test_site_with_a_waterway_a_lock_and_a_piston_pump_studies_each_apart(cli, t
         variables = json.loads(cli(f"study site.toml {study} --json")[1])["variables"]
         assert variables.keys() & marks.values() == {mark}
     assert "`unit.flow` cannot be set" in cli("study site.toml steady --set unit.flow=3")[2]
+
+
+def test_check_warns_of_a_gauge_whose_range_does_not_hold_the_pressure():
+    site = parse(example_text(("range = [0, 25]", "range = [0, 2.5]"), name="piston-pump"))
+    assert "dome_pressure has a `range` of -1.01 bar to 1.49 bar" in "\n".join(piston.describe(site))

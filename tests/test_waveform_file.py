@@ -32,6 +32,7 @@ ELSEWHERE = f'devices.e = {{ {MODBUS.format(port=2)} }}\ntags.far = {{ device = 
             "runs to holding:1123, and overlaps the output `out`",
         ),
         ({"count": 'address = "input:612"'}, "overlaps the counter `count`"),
+        ({"q": 'address = "input:612"'}, "overlaps the tag `q`"),
         ({"q": wave('address = "input:612"')}, "overlaps the buffer of `q`"),
         ({"p": wave(samples=32)}, "holds 0.16 s, and must hold three scans, 0.3 s"),
         ({"p": wave(samples=500)}, "500 samples must divide 65536"),

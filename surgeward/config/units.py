@@ -60,6 +60,8 @@ def conversion(unit: str, si: str) -> Linear:
     if parsed.dimensionality != _registry().parse_units(si).dimensionality:
         raise ValueError(f'"{unit}" cannot be converted to {si or "a plain number"}')
     zero, one = (float(_registry().Quantity(value, parsed).m_as(si)) for value in (0.0, 1.0))
+    if si == "rpm" and "radian" not in str(_registry().Quantity(1.0, parsed).to_root_units().units):
+        one *= math.tau  # Hz and 1/min count turns, where pint takes them as radians
     return Linear(one - zero, zero)
 
 

@@ -88,11 +88,7 @@ def _unfit_wrap(waveform: Waveform, counter: Tag) -> str | None:
 
 def _overlaps(tags: Mapping[str, Tag], counters: Container[str]) -> Iterator[Problem]:
     """Two tags may read the very same buffer, as they may the same register."""
-    placed = {
-        name: (tag, tag.address)
-        for name, tag in tags.items()
-        if tag.address and (tag.waveform or tag.drives or name in counters)
-    }
+    placed = {name: (tag, tag.address) for name, tag in tags.items() if tag.address}
     for name, (tag, address) in placed.items():
         if not tag.waveform:
             continue
@@ -103,6 +99,7 @@ def _overlaps(tags: Mapping[str, Tag], counters: Container[str]) -> Iterator[Pro
             if other.waveform and (at.start < address.start or (at, other.extent) == (address, tag.extent)):
                 continue
             if at.start < end and address.start < at.start + other.extent:
-                kind = "buffer of" if other.waveform else "output" if other.drives else "counter"
+                plain = "counter" if other_name in counters else "tag"
+                kind = "buffer of" if other.waveform else "output" if other.drives else plain
                 why = f"its buffer runs to {address.table}:{end - 1}, and overlaps the {kind} `{other_name}`"
                 yield Problem(("tags", name, "address"), why)

@@ -25,7 +25,7 @@ def problems(site: PistonTables, broken: Set[str]) -> Iterator[Problem]:
         return
     yield from (found := list(_references(site, broken)))
     if not (broken or found):
-        yield from (found := [*_loose_parts(site), *_shared_domes(site)])
+        yield from (found := [*_loose_parts(site), *_shared_domes(site), *_idle_tags(site)])
         if site.domes and not found:
             yield from _physics(site)
     yield from _pulses(site)
@@ -71,6 +71,19 @@ def _shared_domes(site: PistonTables) -> Iterator[Problem]:
             if owners.setdefault(dome, pump) != pump:
                 remedy = "give each its own, with a column to the common one"
                 yield Problem(("piston_pumps", pump), f"`{owners[dome]}` works on `{dome}` too; {remedy}")
+
+
+def _idle_tags(site: PistonTables) -> Iterator[Problem]:
+    unwatched = site.domes.keys() - _at_pumps(site)
+    for name, tag in site.tags.items():
+        component, _, quantity = (tag.variable or "").partition(".")
+        pump = site.piston_pumps.get(component)
+        if pump and quantity == "bypass" and not pump.bypass_time:
+            yield Problem(
+                ("piston_pumps", component, "bypass_time"), f"required, as `{name}` drives its bypass"
+            )
+        if component in unwatched and quantity in ("peak", "trough", "compressor", "vent"):
+            yield Problem(("tags", name), f"no pump works on `{component}`, so it has no `{quantity}`")
 
 
 def _physics(site: PistonTables) -> list[Problem]:

@@ -1,9 +1,9 @@
 """A piston pump, its air vessels and the columns of water between them."""
 
 import math
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from surgeward.config.table import Table
 from surgeward.config.units import (
@@ -28,11 +28,24 @@ _BYPASS_RESERVE = 1.05
 _WATER_IN_STEEL = 1e-9  # 1/Pa: how far a vessel that is full of water gives way, for each m^3
 
 
+def _at_most(most: float, hint: str) -> AfterValidator:
+    def checked(value: float) -> float:
+        if abs(value) > most:
+            raise ValueError(f"{value:g} is too large; a bare number is in {hint}")
+        return value
+
+    return AfterValidator(checked)
+
+
+Angle = Annotated[Number, _at_most(math.tau, 'radians, so write "90 deg"')]
+Span = Annotated[Length, _at_most(5.0, 'metres, so write "120 mm"')]
+
+
 class Round(Table):
     """Something with a cross-section."""
 
     area: Area | None = None
-    diameter: Length | None = None
+    diameter: Annotated[Length, _at_most(20.0, 'metres, so write "400 mm"')] | None = None
 
     @property
     def section(self) -> float:
@@ -45,12 +58,12 @@ class PistonPump(Table):
     """Of each cylinder of a twin or a triplex."""
     sources: tuple[str, ...] = Field(alias="from")
     sinks: tuple[str, ...] = Field(alias="to")
-    bore: Length = Field(ge=0.005, le=3)
+    bore: Span = Field(ge=0.005)
     rod: Level = Field(0.0, ge=0)
     """The diameter of the piston rod, or of a differential plunger's step."""
-    stroke: Length = Field(ge=0.005, le=5)
+    stroke: Span = Field(ge=0.005)
     rod_ratio: Number = Field(0.2, ge=0, le=0.5)
-    crank_offset: Number = Field(math.pi / 2, ge=0, le=math.tau)
+    crank_offset: Angle = Field(math.pi / 2, ge=0)
     volumetric_efficiency: Number = Field(1.0, ge=0.5, le=1)
     min_speed: Rpm = Field(ge=1, le=1500)
     max_speed: Rpm = Field(ge=1, le=1500)
@@ -61,7 +74,7 @@ class PistonPump(Table):
     coast_time: Duration = Field(2.0, ge=0.05, le=600)
     """From `max_speed` to rest, without power."""
     bypass_time: Duration | None = Field(None, ge=0.1, le=600)
-    pulse_angle: Number = Field(0.0, ge=-math.tau, le=math.tau)
+    pulse_angle: Angle = 0.0
     restart_delay: Time = 60.0
 
     @field_validator("sources", "sinks", mode="before")
@@ -137,6 +150,10 @@ class Dome(Round):
     def _is_consistent(self) -> Self:
         self.require_one_of("area", "diameter")
         self.require_rising("air_volume", "volume", unit="m^3")
+        for key in ("compressor", "vent"):
+            if (getattr(self, key) or 0.0) > self.volume:
+                why = 'a bare number is in m^3/s, so write "10 m3/h"'
+                raise ValueError(f"its `{key}` would pass over the dome's volume each second; {why}")
         return self
 
     @property

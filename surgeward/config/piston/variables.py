@@ -20,8 +20,8 @@ def variables_of(site: PistonTables) -> Iterator[Variable]:
         )
         yield from (coil(f"{name}.{each}") for each in ("run", "start_permit"))
         yield replace(coil(f"{name}.trip"), emergency=True, proof=f"{name}.tripped", full_scale=math.inf)
+        yield replace(coil(f"{name}.bypass"), protective=True)
         if pump.bypass_time:
-            yield replace(coil(f"{name}.bypass"), protective=True)
             yield Variable(f"{name}.bypass_opening", "", full_scale=1.0)
     at_pumps = {dome for pump in site.piston_pumps for dome in site.domes_of(pump)}
     for name, dome in site.domes.items():
@@ -30,11 +30,11 @@ def variables_of(site: PistonTables) -> Iterator[Variable]:
         yield Variable(f"{name}.air_space", "m^3")
         to_space = Linear(-dome.section, dome.volume + dome.section * dome.bottom)
         yield Variable(f"{name}.level", "m", same_as=f"{name}.air_space", to_original=to_space)
+        yield from (Variable(f"{name}.{each}", "Pa", exact=True) for each in ("peak", "trough"))
+        yield from (coil(f"{name}.{each}") for each in ("compressor", "vent"))
         if name in at_pumps:
-            yield from (Variable(f"{name}.{each}", "Pa", exact=True) for each in ("peak", "trough"))
             yield Variable(f"{name}.pulsation", "", measurable=False)
             yield Variable(f"{name}.critical_speed", "rpm", measurable=False)
             yield Variable(f"{name}.air_loss", "m^3/s", measurable=False)
-            yield from (coil(f"{name}.{each}") for each in ("compressor", "vent"))
     for name in site.columns:
         yield Variable(f"{name}.flow", "m^3/s")

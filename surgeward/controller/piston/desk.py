@@ -82,7 +82,7 @@ class Desk:
         """Two commands that are each safe by the old read-backs may not be safe together."""
         pump = self._pump
         held = {"speed": pump.setpoint, "run": pump.run, "bypass": pump.bypass, "trip": pump.tripped}
-        return self._loader.task is Task.LOAD or any(
+        return now - self._loader.loaded_at < _IN_FLIGHT or any(
             now - at < _IN_FLIGHT and abs((held[quantity] or 0.0) - value) > 0.5
             for quantity, (value, at) in self._sent.items()
         )

@@ -101,7 +101,7 @@ def _way_out(dome: DomeWatch, pump: PumpState, lag: float | None) -> str:
 
 def _in_band(dome: DomeWatch, pump: PumpState) -> str:
     """A pump that is on its way through a band to an allowed speed needs no advice."""
-    passing = pump.ramping and (pump.setpoint is not None or (pump.speed or 0.0) < pump.table.min_speed)
+    passing = pump.below_range or (pump.ramping and pump.setpoint is not None)
     within = _band(dome, pump.speed) if pump.has_worked(0) and not passing else None
     goal = None if passing and pump.setpoint is None else pump.goal
     if not (dome.charge and (band := within or _band(dome, goal))):

@@ -8,7 +8,7 @@ from surgeward.config.piston.charges import Marks, charges_of
 from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.piston.charge import Charge, Source
-from surgeward.controller.piston.delivery import DeliveryCheck
+from surgeward.controller.piston.delivery import DeliveryCheck, swing_in_step
 from surgeward.controller.piston.estimator import AirEstimator, Side
 from surgeward.controller.piston.excess import Excess, is_two_sided
 from surgeward.controller.piston.gauge import Gauge, Seen
@@ -21,6 +21,7 @@ from surgeward.models.piston.response import PEAK_MARGIN
 
 SAME_SPEED = 0.03
 _SAME_PERIOD = 0.04
+_IN_STEP = 0.25  # of a swing that may still be growing
 _FIT_INTERVAL = 0.45  # s: a fast pump's turns are not all analysed
 _SLOW_INTERVAL = 1.0
 _USUAL_LOSS = 0.2 / 3600  # of the air, each second
@@ -105,9 +106,10 @@ class DomeWatch:
         pump, estimator, keeper = self._pump, self.estimator, self.keeper
         before, was_fed = (self.blind, keeper.duty), keeper.running is not Duty.RESTING
         feed = keeper.read(inputs) * ATMOSPHERE / estimator.rest
-        self._fed_at = now if feed else self._fed_at
+        reckoned = 0.0 if keeper.failure else feed  # so that a leak is still timed behind a dead compressor
+        self._fed_at = now if reckoned else self._fed_at
         feeding = now - self._fed_at < 1 + 2 * pump.turn_time
-        estimator.filter.advance(feed, pump.turn_time, now, working=not pump.unloaded)
+        estimator.filter.advance(reckoned, pump.turn_time, now, working=not pump.unloaded)
         frequency = max(
             self._pulses * (pump.speed or 0.0) / 60, 1 / self.survey.main.period if self.survey else 0.0
         )
@@ -134,15 +136,9 @@ class DomeWatch:
         self.seen, self.seen_at = seen, now
         self._delivery.take(seen, self.survey if self.surveyed else None)
         spike, profile = excess.turns and not is_two_sided(seen, estimator.pressure), self.profile_now
-        if (
-            excess.stands
-            and excess.turns
-            and not spike
-            and profile
-            and not (pump.bypass or pump.opening == 1)
-        ):
+        if excess.stands and excess.turns and not spike and profile and self._is_driven(seen):
             estimator.from_surprise(seen, profile)
-        if not pump.has_worked(2.5):
+        if not pump.has_worked(2.5) or pump.below_range:
             estimator.analysis = None
         elif seen.sound and now - self._fitted_at >= _FIT_INTERVAL:
             self._fitted_at, self._driven_at = now, pump.speed or 0.0
@@ -152,6 +148,15 @@ class DomeWatch:
                 estimator.from_extremes(seen, profile, feeding=feeding)
         if not self.blind:
             excess.end_if_calm(seen)
+
+    def _is_driven(self, seen: Seen) -> bool:
+        """Whether a swing is the pump's doing, and not the surge of a loading."""
+        pump, in_step = self._pump, swing_in_step(seen, self.side.model.rig.domes[self.row])
+        if pump.bypass or pump.opening == 1:
+            return False
+        if in_step is None:
+            return pump.has_worked(3) or self.excess.violent
+        return in_step > _IN_STEP * (seen.peak - seen.trough) or (self.excess.violent and pump.has_worked(10))
 
     def _listen(self, now: float, *, fed: bool, was_fed: bool) -> None:
         if not (self._ring and self.gauge.sampled):

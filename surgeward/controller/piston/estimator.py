@@ -71,6 +71,7 @@ class AirEstimator:
         self.rest = float(side.model.rest_pressures(side.airs)[self._row])
         self.pressure = self.rest
         self._stretch_speed, self._misfits, self._flat = 0.0, 0, 0
+        self._faint = False
         self._real_air: float | None = None
         self.ratio: float | None = None
         """Of effective to real air, where a level gauge tells it."""
@@ -85,6 +86,10 @@ class AirEstimator:
         """Why the gauge cannot be seeing the dome."""
         why = "check the gauge, its cock and the bypass"
         return f"{self._name} shows less ripple than its pump must make; {why}" * (self._flat >= 2)
+
+    @property
+    def faint(self) -> str:
+        return "its ripple is too faint beside the gauge's noise and the surge" * self._faint
 
     @property
     def misfit(self) -> str:
@@ -134,6 +139,10 @@ class AirEstimator:
         rest_of_rig = Ripple(side.model, side.mean_state(turn.speed)).seen_from(self._row, turn.speed, known)
         flow = abs(self._mean_flow) * turn.speed
         fit = fit_air(orders, self._dome, turn.speed, *rest_of_rig, flow, phased=turn.phased)
+        self._faint = not fit
+        if not fit:
+            self.analysis = Analysis(orders.pressure, None, None)
+            return
         fits, flat = fit.misfit < _WORST_MISFIT, fit.air > _OVERFULL * self._dome.volume
         counts = not ramping  # the fit takes the swing to be steady
         self._flat, self._misfits = (self._flat + counts) * flat, (self._misfits + counts) * (not fits)

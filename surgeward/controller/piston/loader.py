@@ -3,6 +3,7 @@
 Each move is made once, until it reads back. So a restart changes nothing, and no operator is overruled.
 """
 
+import math
 from collections.abc import Container
 from enum import StrEnum
 from typing import NamedTuple
@@ -34,12 +35,13 @@ class Violence(NamedTuple):
 class Loader:
     def __init__(self, pump: PumpState, outputs: Container[str]) -> None:
         self._pump = pump
-        stops = ({f"{pump.name}.{quantity}": value} for quantity, value in _STOPS)
-        self._stop = next((each for each in stops if all(name in outputs for name in each)), {})
+        stops = ((f"{pump.name}.{quantity}", value) for quantity, value in _STOPS)
+        self._stop = next(({name: value} for name, value in stops if name in outputs), {})
         self.task, self._since = Task.NONE, 0.0
         self._wanted_on: bool | None = None
         self._unloaded_at: float | None = None
         self._last_speed = (0.0, 0.0)
+        self.loaded_at = -math.inf
         self.waiting = ""
         """Why a start is not loaded yet."""
         self._cause, self._relief = "", Task.NONE
@@ -69,7 +71,9 @@ class Loader:
             self._unloaded_at = None
         if mode in (Mode.LOCAL, Mode.YIELDING):  # whoever has the pump now will not expect a move later
             self.begin(Task.NONE, now)
-        if self.task is Task.START:
+        if self.task in (Task.START, Task.LOAD) and now - self._since > pump.table.ramp_time + _PATIENCE:
+            self._give_up(objection)
+        elif self.task is Task.START:
             self._await_speed(mode, objection, now)
         elif self.task is Task.LOAD and (objection or mode is Mode.BLIND) and pump.bypass:
             self.task = Task.START
@@ -119,14 +123,15 @@ class Loader:
             and abs(pump.speed - goal) <= _AT_SPEED * goal
         )
         self.waiting = objection if there else "it is running up on its bypass"
-        if now - self._since > pump.table.ramp_time + _PATIENCE:
-            self.task = Task.NONE
-            if pump.speed and pump.bypass:
-                self._explain(
-                    f"{pump.name} was left on its bypass: {objection or 'it did not reach its speed'}"
-                )
-        elif not self.waiting and mode in (Mode.CONTROLLING, Mode.WATCHING):
-            self.task = Task.LOAD
+        if not self.waiting and mode in (Mode.CONTROLLING, Mode.WATCHING):
+            self.task, self.loaded_at = Task.LOAD, now
+
+    def _give_up(self, objection: str) -> None:
+        pump = self._pump
+        why = "the PLC does not shut it" if self.task is Task.LOAD else "it did not reach its speed"
+        self.task = Task.NONE
+        if pump.speed and pump.bypass:
+            self._explain(f"{pump.name} was left on its bypass: {objection or why}")
 
     def _is_done(self) -> bool:
         pump = self._pump

@@ -68,11 +68,12 @@ class Predictor:
     def unknown(self) -> str:
         """Which domes' air is not known, and why not."""
         idle = "it is measured once the pump delivers"
-        return "; ".join(
-            f"the air in {each.name} is not known: {each.blind or each.estimator.mismatch or idle}"
+        whys = {
+            each.name: each.blind or each.estimator.mismatch or each.estimator.faint or idle
             for each in self._domes
             if not each.charge
-        )
+        }
+        return "; ".join(f"the air in {name} is not known: {why}" for name, why in whys.items())
 
     def job(self, now: float) -> Callable[[], Outlook] | None:
         pump, asked = self._pump, self._asked

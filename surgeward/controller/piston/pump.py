@@ -11,7 +11,7 @@ _AT_REST = 0.02  # of the highest speed
 _SLOW_VALVE = 1.25  # times its stated stroke, before a bypass without a gauge counts as there
 _SEATED = 0.03
 _RAMP = 0.02  # of the highest speed, within two turns
-_RINGING_TURNS, _LOADING_TURNS = 6, 5
+_RINGING_TURNS = 6
 _DISAGREE, _DISAGREEING_TURNS = 0.08, 4
 _KEPT = 60.0  # s of its past, for the forecast to catch up on
 
@@ -34,7 +34,7 @@ class PumpState:
         self._gauged: float | None = None
         self._opening_known = False
         self._at = self._stalled_at = self._relieved_at = now
-        self._settled, self._moved_at, self._shut_at = 0.0, -math.inf, -math.inf
+        self._settled, self._moved_at = 0.0, -math.inf
         self._crank, self._crank_until, self._disagreements = 0.0, -math.inf, 0
         self.working_since: float | None = None
         """Since when it has been turning with its bypass shut."""
@@ -62,7 +62,6 @@ class PumpState:
         unsure = self._opening_known and self.bypass is None and self._gauged is None
         working = self.speed and not (self.opening or unsure)
         self.working_since = (now if self.working_since is None else self.working_since) if working else None
-        self._shut_at = now if self.opening else self._shut_at
         self._stalled_at = self._stalled_at if self.speed == 0 and self.goal else now
         if self.speed != 0:
             self.stopped_at = now
@@ -134,9 +133,9 @@ class PumpState:
         return self._at - self._moved_at < 2 * self.turn_time
 
     @property
-    def loading(self) -> bool:
-        """Its bypass is shutting, or has only just shut."""
-        return self.bypass is False and self._at - self._shut_at < _LOADING_TURNS * self.turn_time
+    def below_range(self) -> bool:
+        """It is starting or stopping, through the resonances that lie under its lowest speed."""
+        return self.ramping and (self.speed or 0.0) < self.table.min_speed
 
     @property
     def flow(self) -> float:

@@ -82,11 +82,8 @@ class PumpSupervisor:
         )
 
     def _violence(self) -> Violence | None:
-        """Only a loading shows what the air really is, so it is taken back at the first excess."""
         for dome in self._domes:
-            if dome.seen and (
-                dome.excess.violent or (dome.excessive and dome.delivers and self._pump.loading)
-            ):
+            if dome.seen and dome.excess.violent:
                 return Violence(f"{dome.name} swung {swing(dome.seen.trough, dome.seen.peak)}", dome.delivers)
         return None
 

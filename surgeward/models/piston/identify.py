@@ -16,6 +16,10 @@ _UNEVEN = 0.012  # of the mean flow, in every order: valves that leak or close l
 _REVERSING = 0.06
 _PHASE_ERROR = 0.03  # rad, of the crank
 _LARGE_SWING, _EXPONENTS = 0.5, np.linspace(1.0, 1.4, 5)[:, None]
+CLEARANCE = 6.0
+"""Times its noise: with less, an order shows only in the turns in which noise has added to it."""
+_BINS = 2 * ORDERS - 0.5
+_LEAKAGE = 1 / (_BINS * (_BINS**2 - 1))  # of a surge into each order, through the window's side lobes
 _RING_TREND, _RING_PADDING, _RING_CLEARANCE = 5, 16, 6.0
 
 
@@ -29,8 +33,13 @@ class Orders(NamedTuple):
     A small swing cannot tell one exponent from another. A large one can, so several are then tried.
     """
     mean: float
-    noise: float
-    """The standard deviation of each of the pressure's orders."""
+    noise: Floats
+    """By order: the pressure's standard deviation, from the gauge and from a surge beneath the ripple."""
+
+    @property
+    def clear(self) -> Floats:
+        """The pressure's amplitudes where they stand clear of the noise, and else 0."""
+        return np.where(np.abs(self.pressure) > CLEARANCE * self.noise, np.abs(self.pressure), 0.0)
 
 
 class Fit(NamedTuple):
@@ -54,8 +63,16 @@ def orders_of(pressures: Floats, angles: Floats, dome: Dome, rest: float) -> Ord
     swells = exponents * (mean / np.maximum(pressures, 1.0)) ** (1 / exponents)
     swells *= (rest / mean) ** (1 / dome.polytropic) / dome.polytropic
     swells -= (swells @ weights)[:, None]
-    scatter = noise_of(pressures) * 2 * math.sqrt(weights @ weights)
+    noise, first = noise_of(pressures), angles < math.tau
+    change = np.interp(angles[first] + math.tau, angles, pressures) - pressures[first]
+    surge = math.sqrt(max(float(change @ change) / len(change) - 3 * noise**2, 0.0))
+    scatter = np.hypot(noise * 2 * math.sqrt(weights @ weights), surge * _LEAKAGE)
     return Orders(turning @ (pressures - mean), swells @ turning.T, mean, scatter)
+
+
+def faintest_swing(noise: float, samples_a_turn: float) -> float:
+    """Of a single order that stands clear of a gauge's noise, from trough to peak."""
+    return 2 * CLEARANCE * noise * math.sqrt(3 / samples_a_turn)
 
 
 def noise_of(samples: Floats) -> float:
@@ -73,11 +90,12 @@ def fit_air(
     mean_flow: float,
     *,
     phased: bool,
-) -> Fit:
+) -> Fit | None:
     """Least squares on the water's balance in each order: inflow = outflow + what the casing and air take in.
 
     The rest of the rig is an `admittance` and an `inflow`. Unless the angles are `phased` by the crank, the
     phase is fitted too, which tells a dome above its resonance from one below it by the pump's other orders.
+    None if the ripple is lost in the noise, as it may rightly be. Where it cannot be, the air is infinite.
     """
     frequency = frequencies_at(speed)
     rigid = admittance + 1j * frequency * dome.casing
@@ -101,8 +119,10 @@ def fit_air(
     weights = np.where(orders.pressure == 0, 0.0, 1 / (noise + doubt))
     powers = np.abs(takens) ** 2 @ weights
     signals = powers - weights @ np.abs(orders.noise * slope * springy) ** 2
-    if signals[0] <= powers[0] / 2:
-        return Fit(math.inf, math.inf, math.inf, _ANY_PHASE[0])
+    if signals[0] <= powers[0] / 2 or not orders.clear.any():
+        least = np.abs(inflow / (rigid + dome.volume * springy * slope))
+        audible = ((least > 2 * CLEARANCE * orders.noise) & (orders.pressure != 0)).any()
+        return Fit(math.inf, math.inf, math.inf, _ANY_PHASE[0]) if audible else None
 
     phases = _ANY_PHASE[:1] if phased else _ANY_PHASE
     left = inflow * phases - passed

@@ -8,11 +8,13 @@ from surgeward.config.piston.charges import AIM, WARN, Charges, charges_of
 from surgeward.config.plant import Plant
 from surgeward.controller.piston.chart import Chart
 from surgeward.controller.piston.extremes import has_extremes
-from surgeward.controller.piston.gauge import TO_MEASURE, rate_problem
+from surgeward.controller.piston.gauge import TO_MEASURE, rate_problem, waveform_of
 from surgeward.controller.piston.hazards import Band, limits_of, survey
 from surgeward.controller.piston.wording import bar, litres
 from surgeward.errors import InputError
+from surgeward.models.constants import ATMOSPHERE
 from surgeward.models.piston import sizing
+from surgeward.models.piston.identify import faintest_swing
 from surgeward.models.piston.linear import Ripple, critical_speeds
 from surgeward.models.piston.model import RigModel
 from surgeward.models.piston.response import PEAK_MARGIN
@@ -81,6 +83,29 @@ def _dome(plant: Plant, pump: str, dome: str) -> Iterator[str]:
             yield f"warning: a resonance would not be seen: {why}"
         elif why := rate_problem(plant, dome, frequency, TO_MEASURE):
             yield f"warning: its peaks will read low: {why}"
+    yield from _range_warnings(plant, dome, float(model.rest_pressures(model.airs)[row]))
+    swing = float(np.interp(table.usual_speed, curve.speeds, curve.rise + curve.fall))
+    if swing < (faintest := _faintest_swing(plant, dome, table.usual_speed)):
+        needed = f"it is {swing / 1e5:.2g} bar, and the gauge's `noise` hides under {faintest / 1e5:.2g}"
+        yield f"warning: at {table.usual_speed:g} rpm its ripple will not tell its air: {needed}"
+
+
+def _range_warnings(plant: Plant, dome: str, rest: float) -> Iterator[str]:
+    for name in plant.instruments.get(f"{dome}.pressure", ()):
+        if (waveform := plant.tags[name].waveform) and waveform.range:
+            low, high = sorted(
+                plant.to_variable(plant.tags[name])(end) + ATMOSPHERE for end in waveform.range
+            )
+            if not low < rest < high:
+                ends = f"{bar(low)} to {bar(high)}"
+                yield f"warning: {name} has a `range` of {ends}, but rests at {bar(rest)}; check its `unit`"
+
+
+def _faintest_swing(plant: Plant, dome: str, speed: float) -> float:
+    tag = plant.tags.get(waveform_of(plant, f"{dome}.pressure") or "")
+    if not (tag and tag.waveform and tag.noise):
+        return 0.0
+    return faintest_swing(tag.noise * abs(plant.to_variable(tag).gain), 60 * tag.waveform.rate / speed)
 
 
 def _band(band: Band, fastest: float) -> str:

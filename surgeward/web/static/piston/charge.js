@@ -23,7 +23,7 @@ export class ChargePanel {
     parts.entry.onsubmit = (event) => {
       event.preventDefault();
       const value = parts.entry.elements.air.valueAsNumber * LITRE;
-      const question = `Take ${dome.name} to hold ${litres(value)} of air? The bands and the valves will follow.`;
+      const question = `Take ${dome.name} to hold ${litres(value)} of air? Now: ${parts.air.textContent}.`;
       commander.select(question, { target: `${dome.name}.air_volume`, value }, litres(value));
     };
   }
