@@ -18,6 +18,7 @@ from surgeward.models.piston.parts import ADIABATIC
 from surgeward.models.piston.response import PEAK_MARGIN
 
 _WORST_MISFIT, _MISFITS = 4.0, 6
+_STEADY_ERROR, _RAMP_ERROR = 0.003, 0.1  # of the air, in one fit
 _OVERFULL = 1.5  # times the dome's volume
 _LINE_TIME, _LEVEL_TIME = 15.0, 4.0  # s, of smoothing
 _SAME_SPEED = 0.015
@@ -153,9 +154,8 @@ class AirEstimator:
                 orders.pressure, float(work.sum().real), -float(np.angle(work[self.analysis.order - 1]))
             )
         if fits and not flat:
-            found = Measurement(
-                self._trim * fit.air, math.hypot(fit.sigma, 0.003 * fit.air), Source.WAVEFORM, 60 / turn.speed
-            )
+            sigma = math.hypot(fit.sigma, (_RAMP_ERROR if ramping else _STEADY_ERROR) * fit.air)
+            found = Measurement(self._trim * fit.air, sigma, Source.WAVEFORM, 60 / turn.speed)
             self.filter.measure(found, steady=self._is_steady(turn.speed, feeding=feeding))
             self._compare_level()
 
