@@ -146,6 +146,7 @@ def test_a_stuck_level_gauge_does_not_fill_the_dome():
     station.run(120)
     assert "dome.air_supply" in station.alarms
     assert 0.010 < station.air < 0.025
+    assert station.command("dome.air_volume", 0.016).progress == "confirmed"
 
 
 def test_a_violent_resonance_is_unloaded_and_recharged_and_waits_for_an_operator():

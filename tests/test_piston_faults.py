@@ -142,7 +142,7 @@ def test_air_that_was_added_by_hand_is_entered_and_frees_the_start():
     assert "enter its air" in station.command("pump.run", 1).reason
     station.command("dome.air_volume", 0.020)
     assert station.command("pump.run", 1).progress == "confirmed"
-    station.until(lambda: station.facts()["measured"], 30)
+    station.until(lambda: not station.facts()["takes_entry"], 30)
     assert "is being measured" in station.command("dome.air_volume", 0.004).reason
 
 

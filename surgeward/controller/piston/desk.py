@@ -91,7 +91,7 @@ class Desk:
         return next(each for each in self._domes if each.name == name)
 
     def _judge_entry(self, dome: DomeWatch) -> Verdict:
-        if dome.is_measured:
+        if not dome.takes_entry:
             return Refusal(f"the air in {dome.name} is being measured, so none is entered")
         return Permission(noted=True)
 
@@ -207,7 +207,7 @@ class Desk:
                 short = (
                     f"{dome.name} holds {litres(dome.charge.air)} of air, and a start needs {litres(least)}"
                 )
-                return short + "; if it has been charged by hand, enter its air" * (not dome.is_measured)
+                return short + "; if it has been charged by hand, enter its air" * dome.takes_entry
             if why := self._in_band(dome, speed):
                 return why
         return ""

@@ -31,7 +31,8 @@ def conditions(dome: DomeWatch, pump: PumpState, now: float, *, in_control: bool
         yield Condition(Kind.BAD_DATA, name, f"{name} is still watched, but {dome.gauge.fallback}")
     if why := dome.estimator.mismatch:
         yield Condition(Kind.MISMATCH, name, why)
-    yield from _of_air(dome, to_go if pump.goal and not dome.excessive else None, now)
+    ahead = pump.goal and not (pump.unloaded or dome.excessive)
+    yield from _of_air(dome, to_go if ahead else None, now)
 
 
 def _of_air(dome: DomeWatch, to_go: TimeToGo | None, now: float) -> Iterator[Condition]:

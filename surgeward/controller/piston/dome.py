@@ -77,6 +77,12 @@ class DomeWatch:
         return bool(charge and charge.fresh and charge.source in (Source.WAVEFORM, Source.LEVEL))
 
     @property
+    def takes_entry(self) -> bool:
+        """A level that did not follow a valve may be stuck."""
+        suspect = self.keeper.failure and self.charge and self.charge.source is Source.LEVEL
+        return bool(suspect) or not self.is_measured
+
+    @property
     def excessive(self) -> bool:
         return self.excess.stands
 

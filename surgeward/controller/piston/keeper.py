@@ -91,7 +91,7 @@ class Keeper:
         if other := self._maybe_open - {duty}:
             return f"the {other.pop()} has not shut"
         if self._failed is duty and not (charge.source is Source.WAVEFORM and charge.fresh):
-            return "its last run had no effect, or a gauge is stuck"
+            return "its last run had no effect; enter the air to try again"
         if charge.source is Source.ENTERED and abs(charge.fed) > _TRIAL * marks.target:
             return "it has moved as much air as one entry allows; read the sight glass again"
         if not isinstance(path, Path):

@@ -89,7 +89,7 @@ def _equipment(
         "max_pressure": dome.limits.pressure - ATMOSPHERE if np.isfinite(dome.limits.pressure) else None,
         "fallback": dome.gauge.fallback,
         "air": charge._asdict() if charge else None,
-        "measured": dome.is_measured,
+        "takes_entry": dome.takes_entry,
         "marks": dome.marks._asdict(),
         "duty": dome.keeper.duty,
         "duty_held": dome.keeper.held,

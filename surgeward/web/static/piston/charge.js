@@ -31,8 +31,8 @@ export class ChargePanel {
   update(facts, live, signedIn) {
     const { parts, dome } = this;
     const { estimates, status } = live;
-    parts.entry.hidden = facts.measured || !signedIn || status.mode !== "controlling";
-    if (facts.measured && this.commander.answer?.state === "confirmed") this.commander.forget();
+    parts.entry.hidden = !facts.takes_entry || !signedIn || status.mode !== "controlling";
+    if (!facts.takes_entry && this.commander.answer?.state === "confirmed") this.commander.forget();
     this.commander.update(live);
     const { air, marks, time_to_go: toGo } = facts;
     const low = air != null && air.air < marks.warn;
