@@ -109,6 +109,21 @@ def test_the_trip_forecast_covers_the_surge_that_follows():
     assert min(lowest) < cases[HOLD].courses["dome.pressure"].lowest.value - 30_000
 
 
+def test_a_settled_pumps_forecast_serves_again_until_its_speed_is_changed():
+    station, seen = running(air=24, seconds=45), []
+    for _ in range(4):
+        station.run(2)
+        seen.append(station.status.outlook.cases[HOLD])
+    assert len({id(each) for each in seen}) <= 2
+    station.simulation.write("speed_setpoint", 90)
+    station.run(1)
+    flows = (
+        each.courses["link.flow"].best[-500:].mean()
+        for each in (station.status.outlook.cases[HOLD], seen[-1])
+    )
+    assert next(flows) / next(flows) == approx(1.5, rel=0.2)
+
+
 def test_the_ring_down_after_a_trip_checks_the_estimate():
     station = running(seconds=20)
     station.simulation.trip()

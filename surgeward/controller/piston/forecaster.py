@@ -23,6 +23,7 @@ from surgeward.models.piston.sizing import slowest_period
 START = "start"
 _MOST_STEPS = 200_000
 _SAME = 0.015
+_KEPT = 10.0  # s for which the courses of a settled pump serve again
 
 
 class Subject(NamedTuple):
@@ -63,6 +64,24 @@ class _Shadow(NamedTuple):
     angle: float
 
 
+class _Settled:
+    """Once a pump has been left alone for a whole horizon, its courses are the same from job to job."""
+
+    def __init__(self) -> None:
+        self._basis, self._since, self._made_at = np.zeros(0), 0.0, 0.0
+        self._cases: dict[str, Case] = {}
+
+    def cases(self, request: Request, horizon: float, fresh: Iterator[tuple[str, Case]]) -> dict[str, Case]:
+        asked = (request.goal, request.bypass_goal, request.start_speed or 0.0)
+        known = [each.charge.air if each.charge else 0.0 for each in request.subjects]
+        bases = np.array([[speed, opening, *asked, *known] for _, speed, opening in request.past])
+        if not len(self._basis) or (np.abs(bases - self._basis) > 2 * _SAME * self._basis).any():
+            self._basis, self._since = bases[-1], request.at
+        if self._made_at < self._since + horizon or request.at - self._made_at > _KEPT:
+            self._cases, self._made_at = dict(fresh), request.at
+        return self._cases
+
+
 class Forecaster:
     """A copy of each side follows the pump's speed and bypass, so that a forecast starts in mid-surge."""
 
@@ -74,6 +93,7 @@ class Forecaster:
         self.horizon = HORIZON_PERIODS * self.period
         self._shadows: dict[RigModel, _Shadow] = {}
         self._surveys: dict[str, tuple[Floats, Survey]] = {}
+        self._settled = _Settled()
 
     def work(self, request: Request) -> Outlook:
         surveys, profiles = {}, {}
@@ -86,7 +106,10 @@ class Forecaster:
                 profiles[each.name] = profile(each.chart, each.limits, request.profile_speed, found)
         unknown = {each.chart.model for each in request.subjects if not each.charge}
         sides = {each.chart.model: each for each in request.subjects if each.chart.model not in unknown}
-        cases = dict(self._cases(request, sides)) if sides and request.past else {}
+        cases = {}
+        if sides and request.past:
+            step = self._follow(request, sides)
+            cases = self._settled.cases(request, self.horizon, self._cases(request, sides, step))
         objection = self._start_objection(request, cases[START]) if START in cases else ""
         return Outlook(
             request.at, cases, doubt=request.doubt, findings=Findings(request, surveys, profiles, objection)
@@ -105,8 +128,9 @@ class Forecaster:
             )
         return last[1]
 
-    def _cases(self, request: Request, sides: Mapping[RigModel, Subject]) -> Iterator[tuple[str, Case]]:
-        table, (_, speed, opening) = self._table, request.past[-1]
+    def _follow(self, request: Request, sides: Mapping[RigModel, Subject]) -> float:
+        """Bring the shadows up to now, and return a step that suits them all."""
+        _, speed, opening = request.past[-1]
         fastest = max(speed, request.goal, request.start_speed or 0.0)
         means = {
             model: model.mean_state([speed * (1 - opening)], each.airs, each.lift)
@@ -115,6 +139,12 @@ class Forecaster:
         step = min(model.longest_step(mean, fastest) for model, mean in means.items())
         for model, each in sides.items():
             self._catch_up(model, each, means[model], request, step)
+        return step
+
+    def _cases(
+        self, request: Request, sides: Mapping[RigModel, Subject], step: float
+    ) -> Iterator[tuple[str, Case]]:
+        table, (_, speed, opening) = self._table, request.past[-1]
         rate, stroke = table.max_speed / table.ramp_time, table.bypass_time or 1.0
         bypass = ramp(opening, request.bypass_goal, 1 / stroke)
         motions = {
