@@ -7,8 +7,8 @@ INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/pyth
 demo: .venv/.runtime  ## the simulator and the service; PLANT=trollheim picks another plant
 	$(BIN)/surgeward demo $(PLANT)
 
-test: .venv/.dev
-	$(BIN)/pytest -n 2
+test: .venv/.dev  ## three workers fill two cores, since the tests of live services mostly wait
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -256,7 +256,7 @@ def test_run_ix_agrees_with_an_adaptive_solver_of_the_same_physics_written_apart
     flat = {
         f"domes.{name}.{key}": value
         for name in ("dome", "vessel")
-        for key, value in (("diameter", 1e3), ("bottom", 0))
+        for key, value in (("diameter", None), ("area", 1e6), ("bottom", 0))
     }
     site, rest = plant(NO_SUCTION | flat), ATMOSPHERE + 9810 * 39.165
     omega, casing, step, ring = (
