@@ -84,6 +84,7 @@ def test_a_speed_in_any_unit_counts_turns(speed):
     [
         ({f"{PUMP}.kind": "quadruplex"}, "piston_pumps.pump.kind: must be 'single-acting'"),
         ({f"{PUMP}.strok": 0.3}, "the nearest is `stroke`"),
+        ({f"{PUMP}.bore": 3.1}, "piston_pumps.pump.bore: 3.1 is too large"),
         ({f"{PUMP}.rod": 0.3}, "`rod` must be thinner than `bore`"),
         ({f"{PUMP}.rod": None}, "a differential plunger needs `rod`"),
         ({f"{PUMP}.action": "single-acting"}, "`action` is for the cylinders of a twin"),

@@ -24,6 +24,7 @@ from surgeward.models.constants import ATMOSPHERE, SPECIFIC_WEIGHT
 from surgeward.models.piston import crank, parts
 
 _ACTIONS = {"twin": "double-acting", "triplex": "single-acting"}
+_MILLIMETRES = 'metres, so write "120 mm"'
 _BYPASS_RESERVE = 1.05
 _WATER_IN_STEEL = 1e-9  # 1/Pa: how far a vessel that is full of water gives way, for each m^3
 
@@ -38,7 +39,6 @@ def _at_most(most: float, hint: str) -> AfterValidator:
 
 
 Angle = Annotated[Number, _at_most(math.tau, 'radians, so write "90 deg"')]
-Span = Annotated[Length, _at_most(5.0, 'metres, so write "120 mm"')]
 
 
 class Round(Table):
@@ -58,10 +58,10 @@ class PistonPump(Table):
     """Of each cylinder of a twin or a triplex."""
     sources: tuple[str, ...] = Field(alias="from")
     sinks: tuple[str, ...] = Field(alias="to")
-    bore: Span = Field(ge=0.005)
+    bore: Annotated[Length, _at_most(3.0, _MILLIMETRES)] = Field(ge=0.005)
     rod: Level = Field(0.0, ge=0)
     """The diameter of the piston rod, or of a differential plunger's step."""
-    stroke: Span = Field(ge=0.005)
+    stroke: Annotated[Length, _at_most(5.0, _MILLIMETRES)] = Field(ge=0.005)
     rod_ratio: Number = Field(0.2, ge=0, le=0.5)
     crank_offset: Angle = Field(math.pi / 2, ge=0)
     volumetric_efficiency: Number = Field(1.0, ge=0.5, le=1)

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from surgeward.config.piston.charges import Marks, charges_of
 from surgeward.config.plant import Plant
 from surgeward.controller.inputs import Inputs
@@ -47,7 +45,7 @@ class DomeWatch:
         self.keeper = Keeper(plant, name, now)
         longest = self.estimator.periods(table.volume, self.estimator.rest)[0]
         self._ring = RingDown(self.gauge.sampled.rate, longest) if self.gauge.sampled else None
-        self._pulses = 1 + int(np.abs(side.model.rig.pumps[0].spectra[name][1]).argmax())
+        self._pulses = side.model.rig.pumps[0].pulses(name)
         self._has_level = f"{name}.air_space" in plant.instruments
         self._fitted_at = self._slow_at = self._fed_at = now - _SLOW_INTERVAL
         self.excess, self._delivery = Excess(self.limits), DeliveryCheck(pump, side.model.rig.domes[self.row])

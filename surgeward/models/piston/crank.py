@@ -83,6 +83,10 @@ class Pump:
         """Delivered in one turn."""
         return 2 * self.radius * sum(port.outward + port.inward for port in self.deliveries)
 
+    def pulses(self, node: str) -> int:
+        """In each turn: the strongest order of its flow there."""
+        return int(ORDERS[np.abs(self.spectra[node][1]).argmax()])
+
     def peak_flow(self, speed: float) -> float:
         """Of one cylinder."""
         widest = max(max(port.outward, port.inward) for port in self.deliveries)

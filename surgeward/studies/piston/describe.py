@@ -136,7 +136,7 @@ def acoustic_warnings(plant: Plant, speeds: Mapping[str, float]) -> Iterator[str
     """Only a column that a pump's own dome drives carries its pulses."""
     for part in plant.rig.pumps:
         for dome in plant.domes_of(part.name):
-            pulses = (1 + int(np.abs(part.spectra[dome][1]).argmax())) * speeds[part.name] / 60
+            pulses = part.pulses(dome) * speeds[part.name] / 60
             for name, column in plant.columns.items():
                 share = sum(length for length, _ in column.sections) * pulses / column.wave_speed
                 if dome in (column.source, column.sink) and share > _LUMPED:
