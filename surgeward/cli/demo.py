@@ -14,6 +14,7 @@ from fastapi import APIRouter, HTTPException
 
 from surgeward.cli.lifetime import run_until_stopped
 from surgeward.cli.run import serve
+from surgeward.config.canal.speed import quickened
 from surgeward.config.checks import control_problems
 from surgeward.config.devices import ModbusDevice
 from surgeward.config.loader import load
@@ -28,9 +29,10 @@ def run(args: Namespace) -> int:
     plant = load(args.plant)
     if not plant.devices:
         raise InputError(f"{args.plant}: there are no devices to simulate")
+    plant = quickened(plant, args.speed or plant.simulator.demo_speed)
     with (
         server.listen(args.port) as listener,
-        _simulator(args.plant) as process,
+        _simulator(args.plant, plant.speed) as process,
         TemporaryDirectory() as scratch,
     ):
         print("Starting. The first start compiles the models, which takes some seconds.", file=sys.stderr)
@@ -48,9 +50,19 @@ def run(args: Namespace) -> int:
 
 
 @contextmanager
-def _simulator(plant: str) -> Iterator[subprocess.Popen[bytes]]:
+def _simulator(plant: str, speed: float) -> Iterator[subprocess.Popen[bytes]]:
     """In a session of its own, so that Ctrl-C reaches only the service, which then ends it."""
-    command = [sys.executable, "-P", "-m", "surgeward", "sim", "--for-demo", "--", plant]
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "surgeward",
+        "sim",
+        "--for-demo",
+        f"--demo-speed={speed}",
+        "--",
+        plant,
+    ]
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
     ) as process:

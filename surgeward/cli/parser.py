@@ -1,12 +1,14 @@
 """Every command's options."""
 
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
+from contextlib import suppress
 from pathlib import Path
 
 from surgeward import __version__
 
 DEFAULT_PORT = 8470
 MAX_LEAD = 3600.0
+MAX_SPEED = 60.0
 
 
 def build_parser() -> ArgumentParser:
@@ -33,6 +35,12 @@ def build_parser() -> ArgumentParser:
         "--port", type=_port, default=0, metavar="N", help="the page's port (default: a free one)"
     )
     demo.add_argument("--data", type=Path, metavar="DIR", help="keep the history here (default: discard it)")
+    demo.add_argument(
+        "--speed",
+        type=_speed,
+        metavar="N",
+        help="run a canal N times faster than real time (default: as in its file)",
+    )
 
     run = command("run", "run the service")
     run.add_argument("--control", action="store_true", help="write to the outputs (default: only watch)")
@@ -46,6 +54,7 @@ def build_parser() -> ArgumentParser:
     sim.add_argument("--skip", type=_seconds, default=0.0, metavar="S", help="start this far into the log")
     sim.add_argument("--control-port", type=_port, default=0, metavar="N", help="for trips and faults")
     sim.add_argument("--for-demo", action="store_true", help=SUPPRESS)
+    sim.add_argument("--demo-speed", type=_speed, default=1.0, help=SUPPRESS)
 
     example = command("example", "print an example plant file to start from", plant=False)
     example.add_argument("name", metavar="NAME", nargs="?", help="without one, list the examples")
@@ -89,6 +98,13 @@ def _seconds(text: str) -> float:
     except ValueError:
         pass
     raise ArgumentTypeError(f"{text!r} is not a number of seconds")
+
+
+def _speed(text: str) -> float:
+    with suppress(ValueError):
+        if 1 <= float(text) <= MAX_SPEED:
+            return float(text)
+    raise ArgumentTypeError(f"{text!r} is not a speed from 1 to {MAX_SPEED:g}")
 
 
 def _lead(text: str) -> float:

@@ -35,7 +35,9 @@ def run(args: Namespace) -> int:
     for time, alarm in replay.alarms[:_ALARMS_SHOWN]:
         print(f"  {time}  {alarm.condition.message}")
     if any(score.rows for score in replay.scores.values()):
-        steady = [("where the load stayed", replay.steady_scores)] * plant.has_waterway
+        steady = [("where the load stayed", replay.steady_scores)] * (
+            plant.has_waterway or bool(plant.canals)
+        )
         for which, scores in [("all rows", replay.scores), *steady]:
             if scored := [_row(plant, tag, score) for tag, score in scores.items() if score.rows]:
                 print(f"\nRMS error {args.lead:g} s ahead, {which}:")

@@ -10,6 +10,7 @@ from contextlib import AsyncExitStack
 
 from surgeward.cli.lifetime import run_until_stopped
 from surgeward.cli.output import print_notes
+from surgeward.config.canal.speed import quickened
 from surgeward.config.loader import load
 from surgeward.config.plant import Plant
 from surgeward.errors import InputError
@@ -21,7 +22,7 @@ from surgeward.simulator.simulation import Simulation, StandIn
 
 
 def run(args: Namespace) -> int:
-    plant = load(args.plant)
+    plant = quickened(load(args.plant), args.demo_speed)
     if not plant.devices:
         raise InputError(f"{args.plant}: there are no devices to simulate")
     if args.for_demo:

@@ -53,6 +53,8 @@ def run(args: Namespace) -> int:
 
 def _details(outcome: Outcome) -> dict[str, object]:
     found: dict[str, object] = {"findings": outcome.findings} if outcome.findings else {}
+    if outcome.profiles:
+        found["profiles"] = {name: each.as_json() for name, each in outcome.profiles.items()}
     if outcome.step:
         found["grid"] = {
             "step": outcome.step,

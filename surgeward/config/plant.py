@@ -3,13 +3,14 @@
 from importlib import import_module
 from types import ModuleType
 
+from surgeward.config.canal.site import CanalSite
 from surgeward.config.lock.site import LockSite
 from surgeward.config.piston.site import PistonSite
 from surgeward.config.site import Site
 from surgeward.config.waterway.site import WaterwaySite
 
 
-class Plant(WaterwaySite, LockSite, PistonSite):
+class Plant(CanalSite, WaterwaySite, LockSite, PistonSite):
     """Each base class is a plant type, and listing it here is its registration.
 
     A type called `x` has a module of that name in `controller`, `simulator` and `studies`.

@@ -8,6 +8,8 @@ from pydantic import Field, StrictBool, StrictInt, field_validator, model_valida
 from surgeward.config.table import Table
 from surgeward.config.units import Duration, Number
 
+MAX_SPEED = 60.0
+
 
 class Control(Table):
     watchdog: Duration
@@ -35,6 +37,8 @@ class Simulator(Table):
     start_load: Number = Field(1.0, ge=0, le=1)
     demo: tuple[Upset, ...] = ()
     """What is wrong with the plant from the start, in the demo alone."""
+    demo_speed: Number = Field(1.0, ge=1, le=MAX_SPEED)
+    """How many times faster than real time the demo runs a canal."""
 
 
 class Study(Table):
@@ -51,6 +55,8 @@ class Study(Table):
     relief: StrictBool = True
     """The relief valves of domes can open."""
     step: Duration | None = Field(None, ge=1e-9)
+    cells: StrictInt | None = Field(None, ge=4, le=20_000)
+    """Along all the canals of a system."""
     set: dict[str, object] = Field(default_factory=dict)
 
     @field_validator("set", mode="before")

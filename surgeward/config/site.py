@@ -1,10 +1,10 @@
 """The part of a plant file that every plant type shares."""
 
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Container, Iterator, Mapping, Set
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from surgeward.config.devices import Device, Tag
 from surgeward.config.settings import Control, InfluxDb, Predictor, Simulator, Study
@@ -32,6 +32,34 @@ class Site(Table):
     predictor: Predictor = Predictor()
     simulator: Simulator = Simulator()
     influxdb: InfluxDb | None = None
+    _speed: float = PrivateAttr(1.0)
+
+    @property
+    def speed(self) -> float:
+        """How many times faster than real water its own moves. No file can set it: it is the demo's."""
+        return self._speed
+
+    def changed(self, fields: Mapping[str, object], speed: float | None = None) -> Self:
+        """A copy that works out afresh all that follows from its fields."""
+        copy = self.model_copy(update=fields)
+        for cached in copy.__dict__.keys() - type(self).model_fields.keys():
+            del copy.__dict__[cached]
+        copy._speed = speed or self._speed
+        return copy
+
+    def only(self, components: Container[str]) -> Self:
+        """The site as if it had no other components, and no tags on them."""
+        tables: dict[str, dict[str, object]] = {table: {} for table, _ in self.components()}
+        gone = set()
+        for table, name in self.components():
+            if name in components:
+                tables[table][name] = getattr(self, table)[name]
+            else:
+                gone.add(name)
+        tags = {
+            name: tag for name, tag in self.tags.items() if (tag.variable or "").partition(".")[0] not in gone
+        }
+        return self.changed(tables | {"tags": tags})
 
     @cached_property
     def variables(self) -> Mapping[str, Variable]:

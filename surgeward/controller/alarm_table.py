@@ -19,6 +19,14 @@ class Kind(Enum):
     LOW_FORECAST = Rule("high", 0.5, 3, "Reduce the load before the time runs out.")
     HIGH_ON_TRIP = Rule("medium", 2, 10, "Avoid anything that could trip a unit; unload slowly if it lasts.")
     LOW_ON_TRIP = Rule("medium", 2, 10, "Avoid work that could trip a unit; unload slowly if it lasts.")
+    FREEBOARD_FORECAST = Rule(
+        "high", 0.5, 10, "Clear the bank. Shed no more load; open the bypass or lower the pool."
+    )
+    FREEBOARD_ON_TRIP = Rule(
+        "medium", 2, 10, "Avoid a trip. Lower the pool, or unload over some round trips."
+    )
+    SCOUR_FORECAST = Rule("medium", 2, 10, "Reduce the flow slowly, or raise the pool.")
+    SCOUR_ON_TRIP = Rule("low", 2, 10, "Avoid a trip, and inspect the lining after one.")
     SWING_GROWING = Rule(
         "high", 0, 5, "Change the governor from power to opening control, or reduce the load."
     )

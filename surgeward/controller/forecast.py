@@ -1,12 +1,13 @@
 """What a forecast says, whatever the plant. Times within one are seconds after its `at`."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from surgeward.config.units import Linear
+from surgeward.models.canal.profiles import Arrival, Profile
 from surgeward.models.elastic.model import Envelope
 from surgeward.models.ensemble import half_band, summarise
 from surgeward.models.jit import Floats
@@ -85,6 +86,12 @@ class Case:
     """Set if the case leaves the model's valid range."""
     envelopes: Mapping[str, Envelope] = field(default_factory=dict)
     """By pipe, for the best estimate."""
+    profiles: Mapping[str, Profile] = field(default_factory=dict)
+    """By canal, likewise."""
+    arrivals: Mapping[str, Sequence[Arrival]] = field(default_factory=dict)
+    """The fronts that reach each named place on a canal."""
+    places: Mapping[str, str] = field(default_factory=dict)
+    """For a variable that is an extreme along a canal: where it is at its worst, in words."""
 
 
 @dataclass(frozen=True)

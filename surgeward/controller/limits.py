@@ -3,18 +3,21 @@
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from surgeward.config.variables import Variable
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Condition
-from surgeward.controller.forecast import HOLD, TRIP, Outlook
+from surgeward.controller.forecast import HOLD, TRIP, TRIP_BYPASS_FAILS, Outlook
 from surgeward.controller.inputs import Inputs
 
 DEADBAND = 0.05
 """How far back inside its limit a measured value must come, in the variable's unit."""
 _SAME_EVENT = 30.0  # s: a pipe that rings passes its limit again and again, and the first time is the worst
+_OWN_KINDS = {"freeboard": "FREEBOARD", "velocity": "SCOUR"}
+_AFTER = {TRIP: "after a trip now", TRIP_BYPASS_FAILS: "after a trip now without the bypass"}
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,13 @@ class Limit:
         return "rise" if self.sign > 0 else "fall"
 
     def kind(self, suffix: str = "") -> Kind:
-        return Kind[("HIGH" if self.sign > 0 else "LOW") + suffix]
+        """A canal's limits have advice of their own: to shed load would send a surge along its bank."""
+        own = _OWN_KINDS.get(self.variable.name.partition(".")[2])
+        return Kind[(own or ("HIGH" if self.sign > 0 else "LOW")) + suffix]
+
+
+def spoken_time(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 600 else f"{seconds / 60:.0f} min"
 
 
 def limits_of(variables: Iterable[Variable]) -> list[Limit]:
@@ -76,15 +85,17 @@ class MeasuredLimits:
 class ForecastLimits:
     """A limit counts as reached when the band of the forecast's extreme reaches it."""
 
-    def __init__(self, limits: Sequence[Limit], memory: float) -> None:
-        self._limits, self._memory = limits, memory
+    def __init__(self, limits: Sequence[Limit], memory: float, cases: Sequence[str] = (HOLD, TRIP)) -> None:
+        """Of the `cases`, the first that reaches a limit is named: what will happen outranks what might."""
+        self._limits, self._memory, self._cases = limits, memory, cases
         self._found: list[Condition] = []
         self._at = -math.inf
 
-    def update(self, outlook: Outlook) -> None:
-        # What will happen anyway outranks what a trip would do.
-        found = (_reached(limit, outlook, HOLD) or _reached(limit, outlook, TRIP) for limit in self._limits)
-        self._found, self._at = list(filter(None, found)), outlook.at
+    def update(self, outlook: Outlook, *, with_band: bool = True) -> None:
+        self._found, self._at = [], outlook.at
+        for limit in self._limits:
+            reached = (_reached(limit, outlook, case, with_band) for case in self._cases)
+            self._found += islice(filter(None, reached), 1)
 
     def conditions(self, now: float, max_age: float) -> Iterator[Condition]:
         """The water does not stop because the forecast has: a warning stands until its time is well past."""
@@ -97,18 +108,18 @@ class ForecastLimits:
                 )
 
 
-def _reached(limit: Limit, outlook: Outlook, case_name: str) -> Condition | None:
+def _reached(limit: Limit, outlook: Outlook, case_name: str, with_band: bool) -> Condition | None:
     name, case = limit.variable.name, outlook.cases[case_name]
     course = case.courses[name]
     extreme = course.highest if limit.sign > 0 else course.lowest
-    if (excess := limit.excess(extreme.value) + extreme.band) <= 0:
+    if (excess := limit.excess(extreme.value) + with_band * extreme.band) <= 0:
         return None
-    reach = f"{limit.verb} to {limit.describe(excess)}"
-    if case_name == TRIP:
-        return Condition(limit.kind("_ON_TRIP"), name, f"after a trip now, {name} may {reach}")
-    edge = limit.sign * (course.best - limit.value) + course.band
+    reach = f"{limit.verb} to {limit.describe(excess)}{case.places.get(name, '')}"
+    if case_name != HOLD:
+        return Condition(limit.kind("_ON_TRIP"), name, f"{_AFTER[case_name]}, {name} may {reach}")
+    edge = limit.sign * (course.best - limit.value) + with_band * course.band
     first = int((edge > 0).argmax() if edge.max() > 0 else edge.argmax())
     around = slice(max(first - 1, 0), first + 1)
     to_go = float(np.interp(0.0, edge[around], case.times[around]))
-    message = f"{name} reaches its limit in {to_go:.0f} s, and may {reach}"
+    message = f"{name} reaches its limit in {spoken_time(to_go)}, and may {reach}"
     return Condition(limit.kind("_FORECAST"), name, message, due=outlook.at + to_go)

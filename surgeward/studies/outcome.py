@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from surgeward.models.canal.profiles import Profile
 from surgeward.models.elastic.model import Envelope
 from surgeward.models.jit import Floats
 
@@ -56,6 +57,7 @@ class Outcome:
     step: float | None = None
     grid: dict[str, PipeGrid] = field(default_factory=dict)
     envelopes: dict[str, Envelope] = field(default_factory=dict)
+    profiles: dict[str, Profile] = field(default_factory=dict)
     failure: str = ""
     """How and when the model left its valid range. The results end there."""
     _kept: list[dict[str, Floats]] = field(default_factory=list)

@@ -1,4 +1,4 @@
-"""Draws a study's traces and, from the elastic solver, the envelope along its pipes."""
+"""Draws a study's traces and, where it has one, the envelope along its pipes or canals."""
 
 import textwrap
 from collections.abc import Mapping, Sequence
@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from surgeward.config.variables import Variable
 from surgeward.controller.limits import limits_of
 from surgeward.errors import InputError
+from surgeward.models.canal.profiles import Profile
 from surgeward.models.constants import VAPOUR_HEAD
 from surgeward.models.elastic.model import Envelope
 from surgeward.models.jit import Floats
@@ -25,7 +26,7 @@ def draw(outcome: Outcome, variables: Mapping[str, Variable], title: str, path: 
         raise InputError(f"{path}: this type is not supported; end the name in .png, .svg or .pdf")
     table = outcome.table()
     panels = _panels([variables[name] for name in table if name in variables], table)
-    count = len(panels) + bool(outcome.envelopes)
+    count = len(panels) + bool(outcome.envelopes or outcome.profiles)
     figure = Figure(figsize=(9, 1 + 2.4 * count), layout="constrained")
     figure.suptitle(_literal(title))
     if outcome.warnings:
@@ -37,6 +38,8 @@ def draw(outcome: Outcome, variables: Mapping[str, Variable], title: str, path: 
         axes.set(ylabel=label, xlabel="time, s" if axes is stack[len(panels) - 1] else "")
     if outcome.envelopes:
         _draw_envelopes(stack[-1], outcome.envelopes)
+    if outcome.profiles:
+        _draw_profiles(stack[-1], outcome.profiles)
     for axes in stack[:count]:
         axes.grid(alpha=0.3)
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
@@ -53,6 +56,8 @@ def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str,
     Only a piston pump has air spaces. A dome under suction swings too little to show beside the others.
     """
     vessels = {each.name.replace(".air_head", ".level") for each in known if each.name.endswith(".air_head")}
+    freeboards = [each for each in known if each.name.endswith(".freeboard")]
+    apart = vessels | {each.name for each in freeboards}
     flowing = [each for each in known if each.unit == "m^3/s" and table[each.name].any()]
     valves = [each for each in known if each.name.endswith(".opening")]
     charges = [each for each in known if each.name.endswith(".charge")]
@@ -65,9 +70,10 @@ def _panels(known: Sequence[Variable], table: Mapping[str, Floats]) -> dict[str,
     cranks = [each for each in known if domes and each.unit == "rpm" and np.ptp(table[each.name])]
     panels = {
         "level and head, m": [
-            *(each for each in known if each.key and each.unit == "m" and each.name not in vessels),
+            *(each for each in known if each.key and each.unit == "m" and each.name not in apart),
             *pools,
         ],
+        "freeboard, m": freeboards,
         "vacuum, m": [
             each
             for each in known
@@ -105,24 +111,43 @@ def _draw_envelopes(axes: Axes, envelopes: Mapping[str, Envelope]) -> None:
     start = 0.0
     for name, whole in envelopes.items():
         envelope = whole.thinned(_MOST_POINTS)
-        along = start + envelope.distance
         lines = (
             ("highest head", envelope.highest, "C3", "-"),
             ("lowest head", envelope.lowest, "C0", "-"),
             ("pipe", envelope.elevation, "black", "-"),
             ("vapour pressure", envelope.elevation + VAPOUR_HEAD, "grey", ":"),
         )
-        for label, heads, colour, style in lines:
-            if np.isfinite(heads).all():
-                labelled = label in axes.get_legend_handles_labels()[1]
-                axes.plot(along, heads, color=colour, linestyle=style, label=None if labelled else label)
-        axes.fill_between(along, envelope.lowest, envelope.highest, color="C0", alpha=0.08)
-        axes.text(
-            along.mean(), 1.01, _literal(name), transform=axes.get_xaxis_transform(), ha="center", va="bottom"
-        )
-        start = float(along[-1])
-        axes.axvline(start, color="grey", linewidth=0.5)
+        start = _draw_along(axes, name, start + envelope.distance, lines)
     axes.set(ylabel="envelope, m", xlabel="distance along the pipes, m")
+
+
+def _draw_profiles(axes: Axes, profiles: Mapping[str, Profile]) -> None:
+    start = 0.0
+    for name, profile in profiles.items():
+        lines = (
+            ("highest crest", profile.crest, "C3", "-"),
+            ("lowest level", profile.lowest, "C0", "-"),
+            ("highest mean level", profile.highest, "C3", ":"),
+            ("at the start", profile.level, "grey", "--"),
+            ("bank", profile.bank, "C2", "-"),
+            ("bed", profile.bed, "black", "-"),
+        )
+        start = _draw_along(axes, name, start + profile.distance, lines)
+    axes.set(ylabel="long profile, m", xlabel="distance along the canals, m")
+
+
+def _draw_along(axes: Axes, name: str, along: Floats, lines: Sequence[tuple[str, Floats, str, str]]) -> float:
+    """Shades between the first two lines, and returns where the next conduit starts."""
+    for label, heads, colour, style in lines:
+        if np.isfinite(heads).all():
+            labelled = label in axes.get_legend_handles_labels()[1]
+            axes.plot(along, heads, color=colour, linestyle=style, label=None if labelled else label)
+    axes.fill_between(along, lines[0][1], lines[1][1], color="C0", alpha=0.08)
+    axes.text(
+        along.mean(), 1.01, _literal(name), transform=axes.get_xaxis_transform(), ha="center", va="bottom"
+    )
+    axes.axvline(along[-1], color="grey", linewidth=0.5)
+    return float(along[-1])
 
 
 def _literal(text: str) -> str:

@@ -66,6 +66,11 @@ def reading_routes(station: Station) -> APIRouter:
         """The lowest and highest head along each pipe in each case, at about `points` places or fewer."""
         return outlooks.envelopes(station, points)
 
+    @router.get("/profiles")
+    async def profiles() -> Json:
+        """Along each canal in each case: the water now, its extremes and their times; and each front's arrival."""
+        return outlooks.profiles(station)
+
     @router.get("/equipment")
     async def equipment() -> Json:
         """How each bypass, pump and air vessel stands, in SI."""

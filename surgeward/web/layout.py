@@ -10,12 +10,14 @@ from surgeward.controller.forecast import HOLD, TRIP, TRIP_BYPASS_FAILS
 from surgeward.controller.supervisor import Supervisor
 from surgeward.controller.waterway.swing_watch import LEAST_THOMA_MARGIN
 from surgeward.models.constants import SPECIFIC_WEIGHT, VAPOUR_HEAD
+from surgeward.web.canal_layout import canals
 from surgeward.web.lock_layout import locks
 from surgeward.web.piston_layout import piston_pumps
 from surgeward.web.station import Station
 from surgeward.web.views import Json
 
 _PERIODS_AHEAD = 1.5
+_MOST_SCANS_SHOWN = 60_000  # of the history, when a page opens
 
 
 def layout(station: Station) -> Json:
@@ -38,6 +40,7 @@ def layout(station: Station) -> Json:
         "version": __version__,
         "simulated": station.simulated,
         "scan": plant.scan,
+        "speed": plant.speed,
         "charts": sorted(charts, key=lambda chart: not chart["instruments"]),
         "setpoints": [
             {"variable": each.name, "unit": each.unit, "full": each.full_scale}
@@ -51,7 +54,10 @@ def layout(station: Station) -> Json:
             if each.switch
         ],
         "stops": [name for name in plant.outputs if plant.variables[name].emergency],
-        "equipment": [{"name": name, "kind": kind} for name, kind in equipment.items()],
+        "equipment": [
+            {"name": name, "kind": kind, "on_canal": name in plant.lent()} for name, kind in equipment.items()
+        ],
+        "canals": list(canals(plant)),
         "locks": locks(plant),
         "piston_pumps": piston_pumps(plant, equipment),
         "margins": [margin for supervisor in supervisors for margin in _margins(plant, supervisor)],
@@ -90,10 +96,14 @@ def _outlook(plant: Plant, supervisor: Supervisor) -> Json:
     strokes = [rows for name in plant.regulated if name in parts and (rows := plant.bypasses[name].stroke)]
     swing = _PERIODS_AHEAD * period if parts & plant.storages.keys() or not strokes else 0.0
     ahead = max([swing, *(rows[-1][0] for rows in strokes)])
+    if on_canal := supervisor.name in plant.canals:
+        ahead = _PERIODS_AHEAD * period
     return {
         "period": period,
         "past": ahead / _PERIODS_AHEAD,
+        "stored": min(ahead / _PERIODS_AHEAD, _MOST_SCANS_SHOWN * plant.scan),
         "ahead": ahead,
+        "without_bypass": on_canal,
         "cases": [HOLD, TRIP] + [TRIP_BYPASS_FAILS] * bool(strokes),
         "trips": _trips(plant, parts),
     }
@@ -109,8 +119,11 @@ def _margins(plant: Plant, supervisor: Supervisor) -> Iterator[Json]:
     parts = _components(supervisor)
     for name in supervisor.variables:
         variable, quantity = plant.variables[name], name.partition(".")[2]
-        if quantity in ("volume", "room", "air_margin") or (quantity == "spill" and variable.key):
-            yield _limits(variable) | {"trips": _trips(plant, parts)}
+        if quantity in ("volume", "room", "air_margin", "velocity") or (quantity == "spill" and variable.key):
+            yield _limits(variable) | {
+                "trips": _trips(plant, parts),
+                "without_bypass": supervisor.name in plant.canals,
+            }
     if (name := f"{supervisor.name}.thoma_margin") in supervisor.trends:
         # Only a governor that holds the power can make the swing grow.
         at_risk = any(plant.governor_of(unit) == "power" for unit in parts & plant.turbines.keys())
@@ -120,7 +133,7 @@ def _margins(plant: Plant, supervisor: Supervisor) -> Iterator[Json]:
 
 def _pipes(plant: Plant, supervisor: Supervisor) -> Iterator[Json]:
     parts = _components(supervisor)
-    for name, pipe in plant.pipes.items():
+    for name, pipe in plant.waterway.pipes.items():
         if name in parts:
             yield {
                 "name": name,

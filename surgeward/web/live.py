@@ -79,6 +79,7 @@ class Feed:
             "forecasts": self._keep(
                 "forecasts", (made, trust), lambda: outlooks.forecasts(station, self._key, brief=True)
             ),
+            "profiles": self._keep("profiles", (made, trust), lambda: outlooks.profiles(station)),
             "envelopes": self._keep(
                 "envelopes",
                 (now // _ENVELOPE_INTERVAL, trust),

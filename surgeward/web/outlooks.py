@@ -57,6 +57,21 @@ def envelopes(station: Station, points: int) -> Json:
     return {"at": station.clock.iso(_earliest(station)) if cases else None, "envelopes": cases}
 
 
+def profiles(station: Station) -> Json:
+    """Along each canal, and the fronts that reach its named places."""
+    at = _earliest(station)
+    cases: dict[str, Json] = {}
+    fronts: dict[str, Json] = {}
+    for status in station.result.statuses.values():
+        for name, case in status.outlook.cases.items() if status.outlook else ():
+            delay = status.outlook.at - at if status.outlook else 0.0
+            for canal, profile in case.profiles.items():
+                cases.setdefault(name, {})[canal] = profile.as_json(delay) | _trust(status)
+            for place, arrivals in case.arrivals.items():
+                fronts.setdefault(name, {})[place] = [each.as_json(delay) for each in arrivals]
+    return {"at": station.clock.iso(at) if cases else None, "profiles": cases, "fronts": fronts}
+
+
 def preview(station: Station, event: CommandEvent) -> Json | None:
     """What a refused load would have done, with a trip at the worst moment."""
     if not (event.refusal and event.refusal.preview):

@@ -8,6 +8,7 @@ from surgeward.config.waterway.machines import LOAD_QUANTITIES
 from surgeward.config.waterway.tables import WaterwayTables
 
 MAX_COMPONENTS = 200
+_LONGEST_STROKE = 3600.0
 
 
 def problems(site: WaterwayTables, broken: Set[str]) -> Iterator[Problem]:
@@ -16,10 +17,10 @@ def problems(site: WaterwayTables, broken: Set[str]) -> Iterator[Problem]:
         return
     yield from (unjoined := list(_references(site, broken)))
     if not (broken or unjoined):
-        yield from _unfixed_levels(site)
-        yield from _side_tanks(site)
+        yield from _unfixed_levels(site.waterway)
+        yield from _side_tanks(site.waterway)
         yield from _regulators(site)
-        yield from _pressure_limits(site)
+        yield from _pressure_limits(site.waterway)
     for name, study in site.studies.items():
         yield from (Problem(("studies", name, "set"), why) for why in rival_loads(site, study))
         if study.design is not None and study.design not in {*site.bypasses, *broken}:
@@ -85,6 +86,8 @@ def _side_tanks(site: WaterwayTables) -> Iterator[Problem]:
 def _regulators(site: WaterwayTables) -> Iterator[Problem]:
     for name, valve in site.bypasses.items():
         turbine = site.turbine_of(name)
+        if valve.stroke and valve.stroke[-1][0] > _LONGEST_STROKE and name in site.waterway.bypasses:
+            yield Problem(("bypasses", name, "stroke"), "must end within an hour, except on a canal")
         if turbine is None and valve.stroke:
             yield Problem(
                 ("bypasses", name, "turbine"), "required with `stroke`, to say whose vanes it follows"

@@ -17,14 +17,18 @@ def scan_latency(site: WaterwayTables) -> float:
 
 
 def control_problems(site: WaterwayTables) -> Iterator[Problem]:
-    yield from _turbines(site)
-    for name, turbine in site.regulated.items():
-        yield from _bypass(site, name, turbine)
+    yield from unit_problems(site)
     yield from _pumps_and_vessels(site)
     if site.regulated or site.pumps:
         for name, pipe in site.pipes.items():
             if pipe.wave_speed is None:
                 yield Problem(("pipes", name, "wave_speed"), "required for control, to judge water hammer")
+
+
+def unit_problems(site: WaterwayTables) -> Iterator[Problem]:
+    yield from _turbines(site)
+    for name, turbine in site.regulated.items():
+        yield from _bypass(site, name, turbine)
 
 
 def _turbines(site: WaterwayTables) -> Iterator[Problem]:

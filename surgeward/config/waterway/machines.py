@@ -54,8 +54,8 @@ class Bypass(Outfall):
     def _stroke_closes(self) -> Self:
         if rows := self.stroke:
             closing = all(t1 > t0 and later < earlier for (t0, earlier), (t1, later) in pairwise(rows))
-            if not (closing and rows[0] == (0, 1) and rows[-1][1] == 0 and rows[-1][0] <= 3600):
-                raise ValueError("`stroke` must fall in every row, from [0, 1] to 0 within an hour")
+            if not (closing and rows[0] == (0, 1) and rows[-1][1] == 0 and rows[-1][0] <= 86_400):
+                raise ValueError("`stroke` must fall in every row, from [0, 1] to 0 within a day")
         return self
 
 

@@ -1,6 +1,5 @@
 """Reads a plant file's variables off the models' states."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -93,11 +92,10 @@ class WaterwayModel(RigidModel):
         return np.asarray(np.maximum(leaving, returning))
 
     def _submerged(self, node: str, flow: Floats | float) -> Floats:
-        """The least level at which an outlet draws no air: Gordon's S = c v sqrt(D) above its crown."""
+        """The least level at which an outlet draws no air."""
         outlet = (self.site.storages.get(node) or self.site.reservoirs[node]).outlet
         assert outlet
-        velocity = flow / (math.pi / 4 * outlet.diameter**2)
-        return np.asarray(outlet.crown + outlet.coefficient * velocity * math.sqrt(outlet.diameter))
+        return np.asarray(outlet.crown + outlet.cover_per_flow * flow)
 
     def _pressure_head(
         self, name: str, quantity: str, values: Floats, rows: Mapping[str, int] | None

@@ -8,7 +8,6 @@ import numpy as np
 
 from surgeward.config.waterway import machines, nodes
 from surgeward.config.waterway.tables import WaterwayTables
-from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats
 from surgeward.models.network import (
     Air,
@@ -101,11 +100,9 @@ def _throttle(table: nodes.Throttle) -> Throttle:
 
 
 def _exchanges(site: WaterwayTables, names: Container[str | None]) -> Iterator[Exchange]:
-    root = math.sqrt(2 * GRAVITY)
     for name, tank in site.tanks.items():
         if name in names and (weir := tank.weir):
-            free = 2 / 3 * weir.coefficient * weir.width * root
-            drowned = (weir.drowned_coefficient or weir.coefficient) * weir.width * root
+            free, drowned = weir.conveyances
             yield Exchange(f"{name}.spill", name, weir.to, weir.crest, free=free, drowned=drowned)
         if name in names and (port := tank.port):
             floors = [floor for floor in (tank.bottom, site.tanks[port.to].bottom) if floor is not None]

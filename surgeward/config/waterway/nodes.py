@@ -1,5 +1,6 @@
 """Reservoirs, junctions, surge tanks and air vessels."""
 
+import math
 from itertools import pairwise
 from typing import Self
 
@@ -8,6 +9,7 @@ from pydantic import Field, StrictBool, field_validator, model_validator
 from surgeward.config.table import Table
 from surgeward.config.units import Area, Flow, Length, Level, Number, Volume, to_si
 from surgeward.models import storage
+from surgeward.models.constants import GRAVITY
 from surgeward.models.network import Rows
 
 _TIGHTEST_THROTTLE = 10_000
@@ -20,6 +22,11 @@ class Outlet(Table):
     diameter: Length
     coefficient: Number = Field(0.72, gt=0)
     """Gordon's, in SI, for a lateral approach."""
+
+    @property
+    def cover_per_flow(self) -> float:
+        """Gordon's S = c v sqrt(D) above its crown."""
+        return self.coefficient * math.sqrt(self.diameter) / (math.pi / 4 * self.diameter**2)
 
 
 class Reservoir(Table):
@@ -62,6 +69,14 @@ class Weir(Table):
     coefficient: Number = Field(0.62, gt=0, le=1.5)
     drowned_coefficient: Number | None = Field(None, gt=0, le=1.5)
     to: str | None = None
+
+    @property
+    def conveyances(self) -> tuple[float, float]:
+        """Flow per unit of overflow^1.5, and per unit of drowned depth x sqrt(fall)."""
+        per_depth = self.width * math.sqrt(2 * GRAVITY)
+        return 2 / 3 * self.coefficient * per_depth, (
+            self.drowned_coefficient or self.coefficient
+        ) * per_depth
 
 
 class Sill(Table):

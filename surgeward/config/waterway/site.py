@@ -23,4 +23,4 @@ class WaterwaySite(WaterwayTables):
 
     def control_problems(self) -> Iterator[Problem]:
         yield from super().control_problems()
-        yield from control_checks.control_problems(self)
+        yield from control_checks.control_problems(self.waterway)

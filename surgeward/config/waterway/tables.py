@@ -1,7 +1,9 @@
 """A site's waterway tables, and what they say taken together."""
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Set
 from functools import cached_property
+from typing import Self
 
 from pydantic import Field
 
@@ -37,9 +39,20 @@ class WaterwayTables(Site):
         """The reservoirs that other plant types use."""
         return set()
 
+    def lent(self) -> Set[str]:
+        """The components that another plant type solves, though they may stand in these tables."""
+        return set()
+
+    @cached_property
+    def waterway(self) -> Self:
+        """The site without those."""
+        lent = self.lent()
+        return self.only({name for _, name in self.components()} - lent) if lent else self
+
     @property
     def has_waterway(self) -> bool:
-        return bool(self.links or self.reservoirs.keys() - self.lent_pools())
+        own = self.waterway
+        return bool(own.links or own.reservoirs.keys() - own.lent_pools())
 
     def links_at(self, node: str) -> list[str]:
         return [name for name, link in self.links.items() if node in (link.source, link.sink)]
@@ -69,6 +82,11 @@ class WaterwayTables(Site):
         """For each bypass that a regulator moves, its turbine."""
         pairs = ((name, self.turbine_of(name)) for name, valve in self.bypasses.items() if valve.stroke)
         return {name: turbine for name, turbine in pairs if turbine in self.turbines and turbine}
+
+    def per_vanes(self, bypass: str) -> float:
+        """The opening of a regulated bypass that passes as much as its turbine's vanes fully open."""
+        unit, valve = self.turbines[self.regulated[bypass]], self.bypasses[bypass]
+        return unit.rated_flow / valve.rated_flow * math.sqrt(valve.rated_head / unit.rated_head)
 
     def missing_strokes(self, turbine: str) -> list[str]:
         """The times without which the head at a turbine's junction has no bound."""

@@ -10,13 +10,13 @@ from surgeward.config.waterway.model import WaterwayModel
 from surgeward.config.waterway.network import waterways
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Condition
-from surgeward.controller.commands import Command, Permission, Refusal, Verdict, Wait
-from surgeward.controller.forecast import Clearance, Outlook, Pace, Permit
+from surgeward.controller.commands import Command, Refusal, Verdict
+from surgeward.controller.forecast import Outlook, Pace
 from surgeward.controller.inputs import Inputs
 from surgeward.controller.limits import ForecastLimits, limits_of
-from surgeward.controller.load_limit import SAME_LOAD
+from surgeward.controller.load_desk import LoadDesk
 from surgeward.controller.loading import Measured, UnitLoad
-from surgeward.controller.supervisor import Permissive, Status, Supervisor
+from surgeward.controller.supervisor import Status, Supervisor
 from surgeward.controller.waterway.estimates import Estimates
 from surgeward.controller.waterway.forecaster import Forecaster
 from surgeward.controller.waterway.hammer.motion import Motion, Scenario
@@ -30,10 +30,10 @@ from surgeward.signals import Quality
 
 _LOCKING_ON = "the estimator is still locking on"
 _STABILITY_INTERVAL = 10.0
-_START_UP = 20.0  # s for which the limit is left as found, unless a good forecast comes sooner
 
 
 def supervisors(plant: Plant, pace: Pace, now: float) -> list[Supervisor]:
+    plant = plant.waterway
     return [
         WaterwaySupervisor(plant, name, WaterwayModel(plant, network), pace, now)
         for name, network in waterways(plant).items()
@@ -51,21 +51,16 @@ class WaterwaySupervisor:
         self._estimates = Estimates(name, model, self._tracker.estimator, wanted=pace.permissives)
         self._limits = limits_of(model.variables.values())
         units = [UnitLoad(plant, turbine, now) for turbine in self._forecaster.turbines]
-        self._units = {unit.setpoint: unit for unit in units}
+        self._desk = LoadDesk(units, pace.max_age, now)
+        self._units = self._desk.units
         self.name = name
         self.variables: Collection[str] = tuple(model.variables)
         self.setpoints: Collection[str] = (*self._units, *(self._hammer.switches if self._hammer else ()))
         self.trends: Collection[str] = self._estimates.trends
         self.period = model.slowest_period
 
-        self._outlook: Outlook | None = None
         self._forecast_limits = ForecastLimits(self._limits, memory=self.period / 2)
         self._stability_due = now if units and model.network.tanks and pace.permissives else math.inf
-        self._turnaround = 0.0  # of a job without requests
-        self._requests: dict[int, tuple[int, float]] = {}
-        self._forecasting_for: Collection[int] = ()
-        self._cleared: set[int] = set()
-        self._hands_off_until = now + _START_UP
         self._out_of_range = self._unusable = self._doubt = ""
 
     def warm_up(self) -> None:
@@ -99,21 +94,16 @@ class WaterwaySupervisor:
         unusable = just_started or self._out_of_range or tracker.blind_for(now) > RIDE_THROUGH
         self._unusable = (self._doubt or _LOCKING_ON) if unusable else ""
 
-        self._forecasting_for, self._requests, self._cleared = self._requests.keys(), {}, set()
+        self._desk.observe(outlook, self._doubt, self._unusable, now)
         if outlook:
-            self._outlook = outlook
-            if not (outlook.clearance and outlook.clearance.answers):
-                self._turnaround = now - outlook.at
             if outlook.cases and outlook.doubt != _LOCKING_ON and not unsettled:  # else its band is too wide
                 self._forecast_limits.update(outlook)
             if isinstance(outlook.findings, Extras):
                 self._take(outlook.findings, outlook.at)
-        if self._unusable:
-            self._outlook = None
         if running and not self._out_of_range:
             self._swings.observe(loads[: len(self._units)], now)
         if self._hammer:
-            self._hammer.observe(inputs, self._usable_outlook(now)[1], now)
+            self._hammer.observe(inputs, self._desk.outlook(now)[1], now)
         self._interlock(now)
 
     def _take(self, extras: Extras, at: float) -> None:
@@ -136,86 +126,25 @@ class WaterwaySupervisor:
                     f"{bypass.name} is unavailable, so the load is run back to what needs none"
                 )
 
-    def _usable_outlook(self, now: float) -> tuple[Outlook | None, str]:
-        """The outlook if it can be shown, and why it is missing or cannot be acted on."""
-        outlook = self._outlook
-        if outlook is None:
-            return None, self._unusable or self._doubt or "the first forecast is on its way"
-        if now - outlook.at > self._pace.max_age:
-            return None, f"the last forecast is more than {self._pace.max_age:g} s old"
-        return outlook if outlook.cases else None, self._doubt or outlook.doubt
-
-    def _clearance(self, outlook: Outlook, now: float) -> Clearance | None:
-        """The outlook's clearance, unless its time is up or a unit has changed course since."""
-        clearance = outlook.clearance
-        if clearance is None or now - outlook.at > clearance.life:
-            return None
-        moves = zip(self._units.values(), clearance.basis, strict=True)
-        on_course = all(abs(unit.heading.load - load) < SAME_LOAD / 2 for unit, load in moves)
-        return clearance if on_course else None
-
     def judge(self, command: Command, now: float) -> Verdict:
-        assert command.value is not None
         if self._hammer and command.target not in self._units:
             return self._hammer.judge(command)
-        unit = self._units[command.target]
-        load = command.value / unit.full
-        if verdict := unit.judge_without_forecast(load):
-            return verdict
-        outlook, doubt = self._usable_outlook(now)
-        if doubt or outlook is None:
-            if command.id in self._forecasting_for:
-                return Refusal(f"the forecast was lost while checking this load: {doubt}")
-            starting = now < self._hands_off_until and not (self._tracker.missing or self._tracker.mismatch)
-            return Wait("waiting for the first forecast") if starting else unit.judge_on_fallback(doubt)
-        self._requests[command.id] = (list(self._units).index(command.target), load)
-        clearance = self._clearance(outlook, now)
-        if not clearance or command.id not in clearance.answers:
-            return Wait("forecasting this load")
-        answer = clearance.answers[command.id]
-        if not answer.objection:
-            self._cleared.add(command.id)
-            return Permission()
-        del self._requests[command.id]
-        start, end = (
-            None if time is None else outlook.at + time for time in (answer.safe_from, answer.safe_until)
-        )
-        when = "" if start is None else f"; it will be allowed in {np.ceil(start - now):.0f} s"
-        return Refusal(
-            answer.objection + when, start, end, (outlook.at, answer.case) if answer.case else None
-        )
+        tracker = self._tracker
+        return self._desk.judge(command, now, forecast_is_near=not (tracker.missing or tracker.mismatch))
 
     def commit(self, command: Command, now: float) -> None:
-        assert command.value is not None
-        unit = self._units.get(command.target)
-        if unit is None:
-            assert self._hammer
+        if self._hammer and command.target not in self._units:
             self._hammer.commit(command)
-        elif command.id in self._cleared:
-            del self._requests[command.id]
-            unit.grant(command.value / unit.full)
         else:
-            unit.withdraw_grant()
+            self._desk.commit(command)
 
     def status(self, now: float) -> Status:
-        outlook, doubt = self._usable_outlook(now)
-        clearance = self._clearance(outlook, now) if outlook else None
-        permissives: dict[str, Permissive] = {}
-        outputs: dict[str, float] = {}
-        if not doubt:
-            self._hands_off_until = now
-        for setpoint, unit in self._units.items():
-            if doubt:
-                permissives[setpoint] = unit.fall_back(doubt)
-            else:
-                waiting = Permit(0.0, "waiting for the next forecast")
-                permissives[setpoint] = unit.permit(clearance.permits[unit.name] if clearance else waiting)
-            if now >= self._hands_off_until:
-                outputs |= unit.outputs
+        outlook, doubt = self._desk.outlook(now)
+        permissives, outputs = self._desk.settle(now)
         conditions = list(self._conditions(doubt, now))
         estimates = self._estimates.now(self._quality, self._swings.thoma_margin)
         if self._hammer:
-            outputs |= self._hammer.outputs(hands_off=now < self._hands_off_until)
+            outputs |= self._hammer.outputs(hands_off=self._desk.hands_off(now))
         equipment = self._hammer.equipment() if self._hammer else {}
         return Status(estimates, permissives, outputs, conditions, outlook, doubt, equipment)
 
@@ -236,11 +165,7 @@ class WaterwaySupervisor:
         yield from self._forecast_limits.conditions(now, self._pace.max_age)
         yield from self._swings.conditions(now)
         yield from self._hammer.conditions() if self._hammer else ()
-        for unit in self._units.values():
-            if unit.short_of_setpoint:
-                yield Condition(
-                    Kind.OFF_SETPOINT, unit.setpoint, f"{unit.setpoint} is far below its setpoint"
-                )
+        yield from self._desk.conditions()
         for tag, why in tracker.implausible.items():
             yield Condition(Kind.BAD_DATA, tag, why)
         locking_on = doubt == _LOCKING_ON and now - (tracker.started_at or 0.0) < 2 * self.period
@@ -257,7 +182,7 @@ class WaterwaySupervisor:
         if self._unusable:
             return None
         size, estimator = self._model.size, self._tracker.estimator
-        life = min(max(3 * self._pace.interval, 3 * self._turnaround), self._pace.max_age)
+        life = min(max(3 * self._pace.interval, 3 * self._desk.turnaround), self._pace.max_age)
         deciding = self._pace.permissives and not self._doubt
         headings = {unit.name: unit.heading for unit in self._units.values()}
         if wants_stability := deciding and now >= self._stability_due:
@@ -270,8 +195,8 @@ class WaterwaySupervisor:
             headings=list(headings.values()),
             doubt=self._doubt,
             life=life if deciding else None,
-            requests=self._requests.copy(),
-            spare_jobs=self._pace.max_age / 3 / max(self._turnaround - self._scan, 1e-3),
+            requests=self._desk.requests.copy(),
+            spare_jobs=self._pace.max_age / 3 / max(self._desk.turnaround - self._scan, 1e-3),
             hammer=self._hammer.job(headings, life + LATENCY if deciding else None, now)
             if self._hammer
             else None,

@@ -7,4 +7,4 @@ from surgeward.simulator.waterway.plant import Waterway
 
 
 def physics(plant: Plant, random: np.random.Generator) -> Waterway | None:
-    return Waterway(plant, random) if plant.has_waterway else None
+    return Waterway(plant.waterway, random) if plant.has_waterway else None

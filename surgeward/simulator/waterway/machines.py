@@ -1,17 +1,14 @@
-"""All that moves in a simulated waterway, as the loads that the solver takes."""
+"""The turbines, bypasses and pumps of a simulated plant, as the loads that a solver takes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from surgeward.config.plant import Plant
-from surgeward.config.waterway.model import WaterwayModel
-from surgeward.config.waterway.network import rated_loads, whole_network
 from surgeward.errors import InputError
 from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
-from surgeward.models.rigid import RigidModel
 from surgeward.simulator.physics import Upset
 from surgeward.simulator.waterway.bypass import Reflex, Valve
 from surgeward.simulator.waterway.mismatch import Mismatch
@@ -21,11 +18,14 @@ from surgeward.simulator.waterway.unit import Unit
 QUICKEST_STROKE = 1.0
 _TRIM_TIME = 20.0  # s in which a governor with a bypass trims its vanes to the head
 _LONGEST_DELAY = 60.0
+LoadPerFlow = Callable[[str, Governor], float]
+"""For a turbine at its present head, both being shares of the rated ones."""
 
 
 class Machines:
-    def __init__(self, plant: Plant, model: WaterwayModel, mismatch: Mismatch) -> None:
-        self._plant, self._model, start = plant, model, plant.simulator.start_load
+    def __init__(self, plant: Plant, mismatch: Mismatch, load_per_flow: LoadPerFlow) -> None:
+        """`load_per_flow` is for the steady water at the start."""
+        self._plant, start = plant, plant.simulator.start_load
         self.units = {
             name: Unit(
                 name,
@@ -52,12 +52,8 @@ class Machines:
             )
             for name, pump in plant.pumps.items()
         }
-        drawn = whole_network(plant)
-        capacity = {unit.name: unit.capacity for unit in drawn.machines}
-        self._per_vanes = {name: capacity[unit] / capacity[name] for name, unit in plant.regulated.items()}
         self._vanes_per_load = dict.fromkeys(self.units, 1.0)
-        if plant.regulated:
-            self.feel(math.inf, RigidModel(drawn).steady(start * rated_loads(plant, drawn))[:, None])
+        self.feel(math.inf, load_per_flow)
         self.reflexes = {
             name: Reflex(name, plant.bypasses[name], self._vanes(unit))
             for name, unit in plant.regulated.items()
@@ -66,17 +62,14 @@ class Machines:
     def _vanes(self, unit: str, ahead: float = 0.0) -> float:
         return min(self.units[unit].load_after(ahead) * self._vanes_per_load[unit], 1.0)
 
-    def feel(self, elapsed: float, values: Floats) -> None:
+    def feel(self, elapsed: float, load_per_flow: LoadPerFlow) -> None:
         """A governor that holds flow or power beside a bypass moves its vanes slowly with the head."""
         for name in self._plant.regulated.values():
-            governor, index = Governor[self._plant.governor_of(name).upper()], list(self.units).index(name)
+            governor = Governor[self._plant.governor_of(name).upper()]
             if governor is not Governor.OPENING and not (
                 self.units[name].tripped or self.units[name].rejecting
             ):
-                opening, load = (
-                    self._model.load_per_flow(values, index, each).item()
-                    for each in (Governor.OPENING, governor)
-                )
+                opening, load = (load_per_flow(name, each) for each in (Governor.OPENING, governor))
                 change = min(opening / load, 2.0) - self._vanes_per_load[name]
                 self._vanes_per_load[name] += change * min(elapsed / _TRIM_TIME, 1.0)
 
@@ -92,7 +85,7 @@ class Machines:
             vanes = self._vanes(unit, ahead=self._plant.bypasses[name].delay)
             added = reflex.step(elapsed, vanes, outputs, rejecting=rejecting[unit], remote=remote)
             direct = outputs.get(f"{name}.opening") if remote else None
-            self.valves[name].step(elapsed, added * self._per_vanes[name] if direct is None else direct)
+            self.valves[name].step(elapsed, added * self._plant.per_vanes(name) if direct is None else direct)
         for motor in self.motors.values():
             motor.step(elapsed, outputs, remote=remote)
 

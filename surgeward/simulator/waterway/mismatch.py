@@ -24,6 +24,9 @@ class Mismatch:
     def _within(self, error: float) -> float:
         return 1 + self._random.uniform(-error, error)
 
+    def friction(self) -> float:
+        return self._within(self._plant.simulator.friction_error)
+
     def timing(self) -> float:
         return self.off(_TIMING_ERROR)
 
@@ -37,7 +40,7 @@ class Mismatch:
         )
 
     def _pipe(self, pipe: Pipe) -> Pipe:
-        area, friction = pipe.area / self.off(), self._within(self._plant.simulator.friction_error)
+        area, friction = pipe.area / self.off(), self.friction()
         error = self._plant.simulator.geometry_error
         pipe = replace(
             pipe, area=area, wave_speed=pipe.wave_speed * self._waves.uniform(1 - error, 1 + error)

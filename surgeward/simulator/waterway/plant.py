@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Container, Iterator, Mapping
+from functools import partial
 
 import numpy as np
 
 from surgeward.config.plant import Plant
 from surgeward.config.waterway.model import WaterwayModel
+from surgeward.config.waterway.network import rated_loads, whole_network
 from surgeward.errors import InputError
 from surgeward.models.elastic.grid import choose_grid
 from surgeward.models.elastic.model import ElasticModel, time_of
 from surgeward.models.jit import Floats
-from surgeward.models.rigid import NoSteadyState
+from surgeward.models.network import Governor
+from surgeward.models.rigid import NoSteadyState, RigidModel
 from surgeward.models.validity import out_of_range
 from surgeward.simulator.physics import Upset
 from surgeward.simulator.waterway.machines import Machines
@@ -28,7 +31,7 @@ class Waterway:
         self._plant = plant
         self.model = model = WaterwayModel(plant, mismatch.network())
         try:
-            self.machines = Machines(plant, model, mismatch)
+            self.machines = Machines(plant, mismatch, partial(self._load_per_flow, self._drawn_start()))
             start = model.steady(self.machines.loads())
         except NoSteadyState:
             raise InputError("the waterway has no steady state at `simulator.start_load`") from None
@@ -49,6 +52,17 @@ class Waterway:
         self._now, self._failure = 0.0, ""
         self._leaks: dict[str, tuple[float, float]] = {}  # by vessel: its flow of free air, and until when
 
+    def _drawn_start(self) -> Floats:
+        """Only a regulator needs it."""
+        drawn = whole_network(self._plant)
+        loads = self._plant.simulator.start_load * rated_loads(self._plant, drawn)
+        return RigidModel(drawn).steady(loads)[:, None] if self._plant.regulated else np.zeros(0)
+
+    def _load_per_flow(self, values: Floats, turbine: str, governor: Governor) -> float:
+        return float(
+            self.model.load_per_flow(values, list(self._plant.turbines).index(turbine), governor).item()
+        )
+
     def step(self, elapsed: float, outputs: dict[str, float], *, remote: bool) -> None:
         cycles = (
             math.ceil(elapsed / _PLC_CYCLE - 1e-9) if self.machines.reflexes or self.machines.motors else 1
@@ -63,7 +77,7 @@ class Waterway:
             self._move_air(elapsed, outputs)
             steps = int((self._now - time_of(self.water)) / self.elastic.grid.step + 1e-6)
             self.elastic.advance(self.water, times, np.array(loads), steps, keep=False)
-            self.machines.feel(elapsed, self._values)
+            self.machines.feel(elapsed, partial(self._load_per_flow, self._values))
             self._failure = out_of_range(self.model, self.water.values, elastic=True)
 
     @property

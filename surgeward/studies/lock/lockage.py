@@ -22,7 +22,8 @@ Log = list[tuple[float, str, str]]
 
 def concerns(plant: Plant, study: Study) -> bool:
     """Whether it is a lock's study, or can be no other."""
-    return bool(plant.locks and (study.command or not (plant.has_waterway or plant.is_of_pumps(study))))
+    other = plant.has_waterway or plant.is_of_pumps(study) or plant.is_of_canals(study)
+    return bool(plant.locks and (study.command or not other))
 
 
 def run(plant: Plant, study: Study, outcome: Outcome) -> None:

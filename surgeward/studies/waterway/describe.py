@@ -21,10 +21,11 @@ from surgeward.studies.outcome import Outcome
 from surgeward.studies.waterway import hammer_figures
 from surgeward.studies.waterway.problem import pose, stalled_pumps
 from surgeward.studies.waterway.safe_start import shortest_safe_start
-from surgeward.studies.waterway.solve import solve, vet
+from surgeward.studies.waterway.solve import concerns, solve, vet
 
 
-def describe(plant: Plant) -> Iterator[str]:
+def describe(site: Plant) -> Iterator[str]:
+    plant = site.waterway
     yield from (f"warning: {why}" for why in plant.loose_ends())
     for name, network in waterways(plant).items():
         problem = pose(plant, network, {})
@@ -37,9 +38,9 @@ def describe(plant: Plant) -> Iterator[str]:
         yield f"Waterway {name}"
         yield from (f"  warning: {why}" for why in stalled)
         yield from (f"  {line}" for line in _figures(plant, model, full_load))
-    for name, study in plant.studies.items() if plant.has_waterway else ():
+    for name, study in plant.studies.items():
         try:
-            if not (study.command or plant.is_of_pumps(study)):
+            if concerns(site, study):
                 vet(plant, study)
         except InputError as error:
             yield f"warning: studies.{name} cannot run: {error}"

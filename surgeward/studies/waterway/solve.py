@@ -24,8 +24,12 @@ _WIDE_OPEN = 1.5  # a set flow opens a little past 1 whenever the head dips
 
 
 def run(plant: Plant, study: Study, outcome: Outcome) -> None:
-    if plant.has_waterway and not study.command and not plant.is_of_pumps(study):
-        solve(plant, whole_network(plant), study, outcome, vetted=False)
+    if concerns(plant, study):
+        solve(plant.waterway, whole_network(plant.waterway), study, outcome, vetted=False)
+
+
+def concerns(plant: Plant, study: Study) -> bool:
+    return plant.has_waterway and not (study.command or plant.is_of_pumps(study) or plant.is_of_canals(study))
 
 
 def vet(plant: Plant, study: Study) -> None:

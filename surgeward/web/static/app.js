@@ -1,6 +1,7 @@
 // Builds the page from the plant's description, and keeps it in step with the service.
 
 import { BypassCard } from "./bypass.js";
+import { CanalCard } from "./canal/card.js";
 import { ChartCard } from "./chart.js";
 import { byId, clock, getJson, seconds, setText } from "./common.js";
 import { EnvelopeCard, runsOf } from "./envelope.js";
@@ -26,9 +27,11 @@ let watchdog;
 document.title = `${plant.name} · Surgeward`;
 byId("site").textContent = plant.name;
 byId("simulated").hidden = !plant.simulated;
+if (plant.speed > 1) byId("simulated").append(`, ${plant.speed} × real time`);
 const crowded = plant.equipment.length > 0;
 const locks = plant.locks.map((lock) => new LockView(plant, lock));
-const firstHeight = locks.length ? 200 : crowded ? 290 : 380;
+const canals = runsOf(plant.canals).map((run) => new CanalCard(plant, run));
+const firstHeight = locks.length || canals.length ? 200 : crowded ? 290 : 380;
 const pistons = plant.piston_pumps.length ? [new PistonSite(plant)] : [];
 // A piston pump has cards of its own, since a polled sample of its ripple would be aliased.
 const generic = ({ variable }) => !pumpOf(plant, variable);
@@ -45,10 +48,11 @@ const equipment = plant.equipment
 const envelopes = runsOf(plant.pipes).map((run) => new EnvelopeCard(byId("envelopes"), run, plant.water));
 const losses = new Losses(plant);
 const margins = new MarginsTable(plant.margins);
-const cards = [...locks, ...pistons, ...charts, ...loads, ...equipment, ...envelopes, margins, losses];
+const cards = [...locks, ...pistons, ...canals, ...charts, ...loads, ...equipment, ...envelopes, margins, losses];
 byId("reserves").hidden = !plant.margins.length && !plant.pipes.length;
 // An upset is to be watched on the first chart, so its button must be in sight with it.
-if (crowded && loads.length) byId("charts").after(byId("simulator"));
+if (canals.length) byId("loads").after(byId("simulator"));
+else if (crowded && loads.length) byId("charts").after(byId("simulator"));
 else if (pistons.length) byId("captures").before(byId("simulator"));
 if (plant.simulated) await buildSimulatorCard(plant).catch(console.warn);
 

@@ -17,12 +17,18 @@ const STROKES = { armed: "The armed stroke", closing: "The stroke being played",
 export class BypassCard extends EquipmentCard {
   constructor(plant, equipment) {
     super(plant, equipment, STATES);
+    this.parts.arming.hidden = equipment.on_canal;
+    this.perSecond = equipment.on_canal ? plant.speed / 60 : 1;
+    const unit = equipment.on_canal ? "min" : "s";
+    this.onLockout = equipment.on_canal
+      ? "Forecasts will take it to be stuck."
+      : "The load will be run back to what needs no bypass.";
     this.plot = createPlot(this.parts.plot, 110, {
       scales: {
         x: { time: false, range: (_, __, end) => [0, 5 * Math.ceil((end ?? 0) / 5 + 0.1)] },
         y: { range: (_, __, most) => [0, 10 * Math.ceil((most ?? 0) / 10 - 0.05) || 10] },
       },
-      axes: [horizontalAxis((tick) => `${tick} s`, { space: 50 }), verticalAxis((tick) => `${tick} %`, { space: 22 })],
+      axes: [horizontalAxis((tick) => `${tick} ${unit}`, { space: 55 }), verticalAxis((tick) => `${tick} %`, { space: 22 })],
       series: [{}, line("trip", { fill: `${colour("trip")}20` })],
     });
   }
@@ -48,7 +54,7 @@ export class BypassCard extends EquipmentCard {
     const locked = facts.state === "unavailable";
     const [lockout, toLockout] = locked
       ? ["Clear the lockout", `Rely on ${name} again? It must be known to work.`]
-      : ["Lock out", `Lock out ${name}? The load will be run back to what needs no bypass.`];
+      : ["Lock out", `Lock out ${name}? ${this.onLockout}`];
     this.offer(parts.lockout, "lockout", Number(!locked), lockout, toLockout, signedIn);
   }
 
@@ -56,6 +62,6 @@ export class BypassCard extends EquipmentCard {
     this.parts.stroke.hidden = !stroke;
     if (!stroke) return;
     setText(this.parts["stroke-title"], `${STROKES[state]}: vanes and bypass together`);
-    this.plot.setData([stroke.map(([time]) => time), stroke.map(([, opening]) => 100 * opening)]);
+    this.plot.setData([stroke.map(([time]) => time * this.perSecond), stroke.map(([, opening]) => 100 * opening)]);
   }
 }

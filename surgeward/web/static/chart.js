@@ -5,6 +5,7 @@ import { Plot } from "./plot.js";
 import { caseWarnings, caseWords, shownAs } from "./wording.js";
 
 const FAILS = "trip_bypass_fails";
+const MOST_POINTS = 3000;
 
 export class ChartCard {
   constructor(parent, chart, height) {
@@ -18,6 +19,7 @@ export class ChartCard {
     for (const name of chart.cases) parts[`${name}-title`].textContent = words[name].title;
     parts["trip-key"].textContent = words.trip.key;
     parts["fails-figure"].hidden = parts["fails-key"].hidden = !chart.cases.includes(FAILS);
+    parts.whole.checked = chart.without_bypass;
     this.plot = new Plot(parts.plot, chart, unit, height);
   }
 
@@ -25,7 +27,7 @@ export class ChartCard {
   async loadPast(now) {
     const [instrument] = this.chart.instruments;
     if (!instrument) return;
-    const start = new Date((now - this.chart.past) * 1000).toISOString();
+    const start = new Date((now - this.chart.stored) * 1000).toISOString();
     const { points } = await getJson(`/api/history?${new URLSearchParams({ tag: instrument.tag, start })}`);
     const live = this.times.map((time, index) => [time, this.values[index]]).filter(([time]) => time >= now);
     [this.times, this.values] = [[], []];
@@ -35,7 +37,7 @@ export class ChartCard {
 
   append(time, value) {
     const last = this.times.at(-1) ?? time;
-    if (this.times.length && time <= last) return;
+    if (this.times.length && time <= last + (value == null ? 0 : this.chart.past / MOST_POINTS)) return;
     if (time - last > Math.max(15, this.chart.past / 10)) this.times.push(last + 1e-3), this.values.push(null);
     this.times.push(time);
     this.values.push(value);
@@ -95,11 +97,12 @@ export class ChartCard {
   showExtremes(name, course) {
     const { number, format } = this.unit;
     const margin = course && this.margin(course.min_band[0], course.max_band[1]);
-    const side = margin >= 0 ? "inside" : name === FAILS ? "past" : "PAST";
+    const expected = name === FAILS && !this.chart.without_bypass;
+    const side = margin >= 0 ? "inside" : expected ? "past" : "PAST";
     const note = Number.isFinite(margin) ? `${format(Math.abs(margin))} ${side} the limit, with the band` : "";
     setText(this.parts[name], course ? `${number(course.min)} to ${format(course.max)}` : "No forecast");
     setText(this.parts[`${name}-note`], note);
-    this.parts[name].classList.toggle("beyond", margin < 0 && name !== FAILS);
+    this.parts[name].classList.toggle("beyond", margin < 0 && !expected);
   }
 
   margin(least, most) {

@@ -8,9 +8,10 @@ const QUANTITIES = {
   room: { label: "Room left in", format: volume, exhausted: 0 },
   spill: { label: "Spill from", format: shownAs("m^3/s").format, rises: true },
   air_margin: { label: "Air margin of", format: shownAs("m").format },
+  velocity: { label: "Velocity in", format: shownAs("m/s").format, rises: true },
   thoma_margin: { label: "Thoma margin of", format: (value) => `${fixed(value, 2)} ×`, unforecast: true },
 };
-// A failed bypass is a second fault, which the charts show apart.
+// A failed bypass is a second fault, which the charts show apart. Only a canal must bear it too.
 const CASES = ["hold", "trip", "load_then_trip"];
 
 export class MarginsTable {
@@ -45,8 +46,9 @@ export class MarginsTable {
 }
 
 /** The edge of the band. Of cases that are nearly alike the first is named, so that the name keeps still. */
-function worstOf({ variable, rises }, forecasts) {
-  const found = CASES.filter((name) => forecasts[name]?.[variable]).map((name) => {
+function worstOf({ variable, rises, without_bypass }, forecasts) {
+  const cases = without_bypass ? [...CASES, "trip_bypass_fails"] : CASES;
+  const found = cases.filter((name) => forecasts[name]?.[variable]).map((name) => {
     const { min_band: [least], max_band: [, most], quality } = forecasts[name][variable];
     return { name, quality, value: rises ? most : least };
   });

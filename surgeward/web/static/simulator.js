@@ -56,16 +56,17 @@ function tripCaption({ units, pumps }) {
 }
 
 /** The instruments behind the charts, the equipment's cards and a lock's drawing. */
-function breakable({ charts, equipment, locks, tags }) {
+function breakable({ canals, charts, equipment, locks, tags }) {
   const shown = (variable) =>
     isOfLock(locks, variable) || equipment.some(({ name }) => name === componentOf(variable));
   const ofEquipment = ({ role, variable }) =>
     variable && (role === "instrument" || quantityOf(variable) === "crank_pulse") && shown(variable);
-  const charted = charts.flatMap((chart) => chart.instruments).map(({ tag }) => tag);
+  const gauges = canals.flatMap(({ places }) => places).flatMap((place) => place.gauges);
+  const charted = [...charts.flatMap((chart) => chart.instruments), ...gauges].map(({ tag }) => tag);
   return new Set([...charted, ...Object.keys(tags).filter((tag) => ofEquipment(tags[tag]))]);
 }
 
-function hint({ equipment, setpoints, charts, piston_pumps: pistons }, { units, pumps }) {
+function hint({ canals, equipment, setpoints, charts, piston_pumps: pistons }, { units, pumps }) {
   const has = (kind) => equipment.some((each) => each.kind === kind);
   if (has("lock")) {
     return `Try it: order a lockage, and see the siphon prime and the vessel recharge. Break a gauge or jam a valve
@@ -75,6 +76,11 @@ function hint({ equipment, setpoints, charts, piston_pumps: pistons }, { units, 
     const leaks = pistons.some(({ domes }) => domes.some((each) => each.leaks_in_demo));
     return `Try it: ${leaks ? "the dome leaks from the start" : "make a dome leak"}. Fail its compressor, and see the
       band reach the working point. Or blow the air out, for a sudden resonance.`;
+  }
+  if (canals.length && units) {
+    const stick = has("bypass") ? "make the bypass stick, then " : "";
+    return `Try it: ${stick}trip the unit, and see the front run along the canal. When the level at the plant
+      falls again, ask for full load.`;
   }
   if (has("bypass")) {
     return `Try it: trip the unit, and see the bypass hold the head under its limit. Or make the bypass stick and

@@ -73,9 +73,8 @@ class Mover:
     def __init__(self, plant: Plant, network: Network) -> None:
         self._plant, self._error = plant, plant.predictor.geometry_error
         self.index = {unit.name: index for index, unit in enumerate(network.machines)}
-        capacity = {unit.name: unit.capacity for unit in network.machines}
         self.regulated = {name: unit for name, unit in plant.regulated.items() if name in self.index}
-        self.per_vanes = {name: capacity[unit] / capacity[name] for name, unit in self.regulated.items()}
+        self.per_vanes = {name: plant.per_vanes(name) for name in self.regulated}
         """The opening of a bypass that passes as much as its turbine's vanes."""
 
     def rising_time(self, name: str) -> float:

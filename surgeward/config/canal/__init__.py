@@ -1,0 +1,1 @@
+"""Canals in the plant file."""

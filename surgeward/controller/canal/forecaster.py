@@ -1,0 +1,133 @@
+"""Forecasts of a system of canals from one estimated state. Everything here runs on the worker."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from surgeward.config.canal.model import SiteModel
+from surgeward.controller.canal.estimator import NUDGE
+from surgeward.controller.canal.motion import Motion, Scenario
+from surgeward.controller.forecast import HORIZON_PERIODS, Case, Course, Extreme, Pace
+from surgeward.controller.limits import Limit, limits_of, spoken_time
+from surgeward.models.canal.model import Run
+from surgeward.models.canal.profiles import Arrival, arrivals, profiles_of
+from surgeward.models.ensemble import BAND_SIGMAS
+from surgeward.models.jit import Floats, floats, ints
+
+CELLS = 70
+_MEMBERS = 8
+_POINTS = 64  # in a round trip
+_GRID_ERROR = 0.02  # of a variable's swing, added to every band
+
+
+@dataclass(frozen=True)
+class Start:
+    """`members` is [member, row]: the best estimate, then one a nudge along each of the largest modes."""
+
+    members: Floats
+    motion: Motion
+
+
+def members_of(mean: Floats, modes: Floats) -> Floats:
+    return np.vstack([mean, mean + NUDGE * modes.T[:_MEMBERS]])
+
+
+def half_band(values: Floats) -> Floats:
+    """For [member, ...]."""
+    return np.asarray(BAND_SIGMAS / NUDGE * np.linalg.norm(values[1:] - values[0], axis=0))
+
+
+class Forecaster:
+    def __init__(self, model: SiteModel, pace: Pace) -> None:
+        self.model = model
+        self.limits = limits_of(each for name, each in model.variables.items() if name in model.column)
+        self._columns = ints(model.column[each.variable.name] for each in self.limits)
+        self._signs, self._values = (
+            floats(each.sign for each in self.limits),
+            floats(each.value for each in self.limits),
+        )
+        self.horizon = max(HORIZON_PERIODS * model.period, pace.least_horizon)
+        self._wanted = [
+            name
+            for name, each in model.variables.items()
+            if pace.variables is None
+            or name in pace.variables
+            or each.key
+            or (each.low, each.high) != (None, None)
+        ]
+
+    def run(
+        self, state: Floats, motion: Motion, scenario: Scenario, start: float, end: float, points: int = 8
+    ) -> Run:
+        """`state` is the one at `start`."""
+        times, loads = motion.schedule(np.linspace(start, end, points + 1), scenario)
+        return self.model.run(state, times, loads, motion.laws)
+
+    def excess(self, run: Run) -> Floats:
+        """By limit: how far the run passes it, which is negative inside."""
+        extremes = np.where(self._signs > 0, run.highest[self._columns], run.lowest[self._columns])
+        return np.asarray(self._signs * (extremes - self._values))
+
+    def band(self, runs: Sequence[Run]) -> Floats:
+        """Of each limit's excess, from a run of each member. One that ended early tells nothing."""
+        found = np.array([self.excess(runs[0] if run.breach else run) for run in runs])
+        return half_band(found) + _GRID_ERROR * (runs[0].highest - runs[0].lowest)[self._columns]
+
+    def case(self, start: Start, scenario: Scenario) -> Case:
+        model, end = self.model, self.horizon + (scenario.trip_at or 0.0)
+        even = np.linspace(0.0, end, min(round(_POINTS * end / model.round_trip), 400) + 1)
+        times, loads = start.motion.schedule(even, scenario)
+        best = model.run(start.members[0], times, loads, start.motion.laws)
+        times, loads = times[: len(best.trace)], loads[: len(best.trace)]
+        if len(times) < 2:
+            return Case(times, {}, best.breach.what if best.breach else "")
+        others = (model.run(member, times, loads, start.motion.laws) for member in start.members[1:])
+        runs = [best, *(best if run.breach else run for run in others)]
+        traces = np.array([run.trace for run in runs])
+        warning = ""
+        if best.breach:
+            warning = f"{best.breach.what} after {spoken_time(best.breach.time)}; the model does not hold beyond that"
+        elif np.isfinite(first := best.envelope.overtopped_at.min()):
+            place = model.place(int(best.envelope.overtopped_at.argmin()))
+            warning = (
+                f"the bank is overtopped {place}, after {spoken_time(first)}; the model spills nothing there"
+            )
+        return Case(
+            times,
+            {
+                name: self._course(name, times, model.value(name, traces, loads), runs)
+                for name in self._wanted
+            },
+            warning,
+            profiles=profiles_of(model, start.members[0], best),
+            arrivals=dict(self._arrivals(times, best.trace)),
+            places={each.variable.name: self.place(each, best) for each in self.limits},
+        )
+
+    def _course(self, name: str, times: Floats, values: Floats, runs: Sequence[Run]) -> Course:
+        """`values` is [member, time]. The extremes of a reading are those of every step."""
+        best, sides = values[0], [values.min(axis=1), values.max(axis=1)]
+        if (column := self.model.column.get(name)) is not None:
+            sides = list(np.transpose([(run.lowest[column], run.highest[column]) for run in runs]))
+        allowance = _GRID_ERROR * float(np.ptp(best))
+        lowest, highest = (
+            Extreme(float(side[0]), float(times[row]), float(half_band(side)) + allowance)
+            for side, row in zip(sides, (best.argmin(), best.argmax()), strict=True)
+        )
+        return Course(best, half_band(values) + allowance, lowest, highest)
+
+    def _arrivals(self, times: Floats, trace: Floats) -> Iterator[tuple[str, list[Arrival]]]:
+        model, site = self.model, self.model.site
+        for name in (*model.node, *site.stations):
+            if f"{name}.crest" in model.column:
+                levels = trace[:, model.column[site.variables[f"{name}.head"].original]]
+                yield name, arrivals(times, levels, model.round_trip, min(model.depths))
+
+    def place(self, limit: Limit, run: Run) -> str:
+        """To end a sentence with. The name of any other variable is its place."""
+        model, (canal, _, quantity) = self.model, limit.variable.name.partition(".")
+        if quantity not in ("freeboard", "velocity"):
+            return ""
+        along = run.envelope.velocity if quantity == "velocity" else run.envelope.crest - model.grid.bank
+        return f", {model.place(model.cells[canal].start + int(along[model.cells[canal]].argmax()), named=False)}"

@@ -1,0 +1,175 @@
+"""Tries load increases on a canal. One is safe if it keeps every limit, also with a trip at its worst moment.
+
+The trip is taken without the bypass. So the bank never depends on a valve.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from surgeward.controller import permissive
+from surgeward.controller.canal.forecaster import Forecaster, Start
+from surgeward.controller.canal.motion import Scenario
+from surgeward.controller.limits import spoken_time
+from surgeward.models.canal.model import Run
+from surgeward.models.jit import Floats
+
+_MOMENTS, _REFINEMENTS = 12, 3
+_CYCLES = 1.1  # of the period, for which each run goes on
+_ATTEMPTS = 5
+_SPARE = 0.01  # left by the search, so that a trip at a slightly worse moment does not undo its result
+_FAR = 3  # bands
+_BREACHED = 1.0  # the excess of a run that leaves the model's range
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One scenario, run from the best estimate."""
+
+    scenario: Scenario
+    run: Run
+    excess: Floats
+
+
+class Trials:
+    def __init__(self, forecaster: Forecaster, start: Start) -> None:
+        self._forecaster, self._start = forecaster, start
+        self._span = _CYCLES * forecaster.model.period
+        self._load_time = max(drive.load_time for drive in start.motion.drives)
+
+    def _run(self, scenario: Scenario, state: Floats | None = None) -> Run:
+        """From the start, until the last change has had its cycle."""
+        forecaster, motion = self._forecaster, self._start.motion
+        state = self._start.members[0] if state is None else state
+        change = scenario.asked_at if scenario.trip_at is None else scenario.trip_at
+        before = forecaster.run(state, motion, scenario, 0.0, change)
+        return (
+            before
+            if before.breach
+            else forecaster.run(before.end, motion, scenario, change, self._end(scenario))
+        )
+
+    def _end(self, scenario: Scenario) -> float:
+        if scenario.trip_at is None:
+            return scenario.asked_at + self._load_time + self._span
+        return scenario.trip_at + self._span
+
+    def _trial(self, scenario: Scenario, run: Run | None = None) -> Trial:
+        run = run or self._run(scenario)
+        return Trial(scenario, run, self._forecaster.excess(run))
+
+    def worst(self, goals: Floats, delays: Sequence[float]) -> list[Trial]:
+        """The load alone, and the trips that come nearest to each limit.
+
+        These are searched for with the load asked after the first delay, and tried again after the others.
+        """
+        found = self._search(Scenario(goals, delays[0]))
+        return found + [
+            self._trial(each.scenario.later(delay - delays[0])) for delay in delays[1:] for each in found
+        ]
+
+    def _search(self, loading: Scenario) -> list[Trial]:
+        forecaster, motion, alone = self._forecaster, self._start.motion, self._trial(loading)
+        if alone.run.breach or not forecaster.limits:
+            return [alone]
+        states = {0.0: self._start.members[0]}
+
+        def tripped(moment: float) -> Trial:
+            since, scenario = max(time for time in states if time <= moment), loading._replace(trip_at=moment)
+            states[moment] = forecaster.run(states[since], motion, loading, since, moment, 2).end
+            return self._trial(
+                scenario, forecaster.run(states[moment], motion, scenario, moment, self._end(scenario))
+            )
+
+        first = motion.loaded_at(loading)
+        moments, spacing = np.linspace(first, first + self._span, _MOMENTS, endpoint=False, retstep=True)
+        trips = [tripped(moment) for moment in moments.tolist()]
+        for _ in range(_REFINEMENTS):
+            spacing /= 2
+            close = (
+                np.ptp([each.excess for each in trips], axis=0) / 2
+                + np.max([each.excess for each in trips], axis=0)
+                > 0
+            )
+            centres = {each.scenario.trip_at or 0.0 for each in _nearest([alone, *trips], close)[1:]}
+            around = {moment + side * float(spacing) for moment in centres for side in (-1, 1)}
+            trips += [tripped(moment) for moment in around - states.keys() if moment > loading.asked_at]
+        return _nearest([alone, *trips])
+
+    def bands(self, trials: Sequence[Trial]) -> Floats:
+        """By limit, in the trial that comes nearest to it. Where it is far off, any trial's band will do."""
+        excesses, found = np.array([each.excess for each in trials]), {}
+        nearest, bands = excesses.argmax(axis=0).tolist(), np.zeros(excesses.shape[1])
+        for limit in np.argsort(-excesses.max(axis=0)).tolist():
+            trial = trials[row := nearest[limit]]
+            if row not in found and not (
+                found and trial.excess[limit] + _FAR * max(each[limit] for each in found.values()) < 0
+            ):
+                others = (self._run(trial.scenario, state) for state in self._start.members[1:])
+                found[row] = self._forecaster.band([trial.run, *others])
+            bands[limit] = found[row][limit] if row in found else max(each[limit] for each in found.values())
+        return bands
+
+    def largest_share(self, loads: Floats, headroom: Floats, delays: Sequence[float]) -> tuple[float, str]:
+        """Of the headroom, safe after each of the delays; and what stops it being more.
+
+        The search tries only the scenarios that have failed so far. Its result must then pass them all.
+        """
+        share, reason, scenarios = 1.0, "", []
+
+        def margins(shares: Floats) -> Floats:
+            found = np.full(len(shares), -_BREACHED)
+            for row, goals in enumerate(loads + np.outer(share * shares, headroom)):
+                found[row] = (
+                    margin([self._trial(each._replace(goals=goals)) for each in scenarios], bands) - _SPARE
+                )
+                if found[row] < 0:  # the search ends at the first failure
+                    break
+            return found
+
+        for attempt in range(_ATTEMPTS):
+            suspects = self.worst(loads + share * headroom, delays)
+            if not attempt:
+                bands = self.bands(suspects)
+            if margin(suspects, bands) >= 0:
+                return share, reason
+            reason = reason or f"at full load, {self.objection(suspects, bands)[0]}"
+            scenarios = [each.scenario for each in suspects if margin([each], bands) < 0]
+            if not (share := share * permissive.largest_safe_share(margins)):
+                break
+        return 0.0, reason
+
+    def objection(self, trials: Sequence[Trial], bands: Floats) -> tuple[str, Scenario]:
+        """In words, and the scenario that shows it. What needs no trip is named first."""
+        failing = [each for each in trials if margin([each], bands) < 0] or trials
+        worst = min(failing, key=lambda each: (each.scenario.trip_at is not None, margin([each], bands)))
+        trip_at, cause = worst.scenario.trip_at, ""
+        if trip_at is not None:
+            unaided = " without the bypass" * bool(self._forecaster.model.site.regulated)
+            cause = f"after a trip{unaided} {spoken_time(trip_at - worst.scenario.asked_at)} later, "
+        if worst.run.breach:
+            return cause + worst.run.breach.what, worst.scenario
+        index = int((worst.excess + bands).argmax())
+        limit = self._forecaster.limits[index]
+        reach = limit.describe(worst.excess[index] + bands[index]) + self._forecaster.place(limit, worst.run)
+        return f"{cause}{limit.variable.name} could {limit.verb} to {reach}", worst.scenario
+
+    def margin_after(self, goals: Floats, delay: float, bands: Floats) -> float:
+        """Trips are tried only if the load alone is safe."""
+        alone = margin([self._trial(Scenario(goals, delay))], bands)
+        return alone if alone < 0 else margin(self.worst(goals, [delay]), bands)
+
+
+def margin(trials: Sequence[Trial], bands: Floats) -> float:
+    """The least distance to a limit, with its band."""
+    excesses = (np.append(each.excess + bands, _BREACHED if each.run.breach else -np.inf) for each in trials)
+    return -max(float(each.max()) for each in excesses)
+
+
+def _nearest(trials: Sequence[Trial], limits: NDArray[np.bool] | slice = slice(None)) -> list[Trial]:
+    """The first, any first that ends in a breach, and the worst for each of these limits."""
+    breached = [row for row, each in enumerate(trials) if each.run.breach][:1]
+    worst = np.argmax([each.excess[limits].round(3) for each in trials], axis=0).tolist()
+    return [trials[row] for row in dict.fromkeys([0, *breached, *worst])]

@@ -1,0 +1,95 @@
+"""Runs a study of canals, and collects its variables and the envelope along each bank."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from surgeward.config.canal.model import SiteModel
+from surgeward.config.plant import Plant
+from surgeward.config.schedule import as_columns
+from surgeward.config.settings import Study
+from surgeward.errors import InputError
+from surgeward.models.canal.model import Run, joined
+from surgeward.models.canal.parts import Law
+from surgeward.models.canal.profiles import profiles_of
+from surgeward.models.jit import Floats
+from surgeward.studies.canal.problem import Problem, pose
+from surgeward.studies.outcome import Outcome
+
+_STRETCH = 20_000  # rows
+
+
+def run(plant: Plant, study: Study, outcome: Outcome) -> None:
+    if not plant.is_of_canals(study):
+        return
+    problem = pose(plant, study)
+    model, state, whole = problem.model, problem.start, None
+    for times, loads in _stretches(problem, study.duration):
+        part = model.run(state, times, loads, problem.laws)
+        if not (whole or len(part.trace)):
+            assert part.breach
+            raise InputError(f"the state to start from is impossible: {part.breach.what}")
+        rows = slice(int(whole is not None), len(part.trace))
+        values = {name: model.value(name, part.trace[rows], loads[rows]) for name in model.variables}
+        if len(times[rows]):
+            outcome.add(times[rows], values, problem.steps)
+        state, whole = part.end, joined(whole, part) if whole else part
+        if part.breach:
+            outcome.failure = (
+                f"{part.breach.what} at {part.breach.time:.4g} s, where the model stops being valid"
+            )
+            break
+    assert whole
+    outcome.profiles = profiles_of(model, problem.start, whole)
+    outcome.findings += findings(model, whole)
+    outcome.notes += _cautions(problem, whole, outcome)
+
+
+def _stretches(problem: Problem, duration: float) -> Iterator[tuple[Floats, Floats]]:
+    """Each begins where the last ended. A corner of a schedule has a row before it and one after."""
+    corners, values = as_columns(problem.loads)
+    values = values.reshape(len(corners), -1)
+    for first in range(0, problem.steps, _STRETCH):
+        even = np.minimum(np.arange(first, min(first + _STRETCH, problem.steps) + 1) * problem.step, duration)
+        own = (corners >= even[0]) & (corners <= even[-1])
+        times = np.concatenate([corners[own], even[~np.isin(even, corners)]])
+        loads = np.array([np.interp(times, corners, each) for each in values.T]).reshape(-1, len(times)).T
+        loads[: own.sum()] = values[own]
+        order = np.argsort(times, kind="stable")
+        yield times[order], loads[order]
+
+
+def findings(model: SiteModel, run: Run) -> Iterator[str]:
+    def where(cell: int, times: Floats) -> str:
+        return f"{model.place(cell, named=False)}, at {times[cell]:.{int(times[cell] < 100)}f} s"
+
+    seen = run.envelope
+    for name, cells in model.cells.items():
+        crest, lowest, tightest = (
+            cells.start + int(each[cells].argmax())
+            for each in (seen.crest, -seen.lowest, seen.crest - model.grid.bank)
+        )
+        parts = [f"highest crest {seen.crest[crest]:.3f} m, {where(crest, seen.crest_time)}"]
+        if np.isfinite(freeboard := model.grid.bank[tightest] - seen.crest[tightest]):
+            parts.append(f"least freeboard {freeboard:.3f} m, {where(tightest, seen.crest_time)}")
+        parts.append(f"lowest level {seen.lowest[lowest]:.3f} m, {where(lowest, seen.lowest_time)}")
+        yield f"{name}: " + "; ".join(parts)
+
+
+def _cautions(problem: Problem, run: Run, outcome: Outcome) -> Iterator[str]:
+    model, seen = problem.model, run.envelope
+    yield from (
+        f"{name} has no `strickler`, so it has no friction"
+        for name, each in model.site.canals.items()
+        if not each.strickler
+    )
+    for cells in model.cells.values():
+        cell = cells.start + int(seen.overtopped_at[cells].argmin())
+        if np.isfinite(time := seen.overtopped_at[cell]):
+            yield f"the bank is overtopped {model.place(cell)}, at {time:.4g} s; from then on it is taken to be higher"
+    for name in model.site.turbines:
+        opening, law = outcome.highest[f"{name}.opening"].value, problem.laws[model.link[name]]
+        if law == Law.POWER and opening > 1 - 1e-6:
+            yield f"{name} reaches full opening, where its power is no longer as set"
+        elif law == Law.FLOW and opening > 1.5:
+            yield f"{name} would have to open to {opening:.3g} to pass the flow set"
