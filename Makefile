@@ -1,14 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
+INSTALL := $(BIN)/uv pip install --quiet --python $(BIN)/python
+# Without cached bytecode, every process that a test starts would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench diagrams pins
+.PHONY: demo test kernels collect lint bench diagrams pins
 
 demo: .venv/.runtime  ## the simulator and the service; PLANT=trollheim picks another plant
 	$(BIN)/surgeward demo $(PLANT)
 
-test: .venv/.dev  ## three workers fill two cores, since the tests of live services mostly wait
+test: kernels  ## three workers fill two cores, since the tests of live services mostly wait
 	$(BIN)/pytest -n 3 --dist worksteal
+
+kernels: .venv/.dev  ## once, rather than in each worker
+	$(BIN)/python -m tests.support.kernels
+
+collect: .venv/.dev  ## imports every test, which caches its bytecode
+	$(BIN)/pytest --collect-only -qq
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -32,7 +40,7 @@ $(BIN)/uv:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
 
 .venv/.runtime: requirements.txt pyproject.toml | $(BIN)/uv
-	$(INSTALL) -r requirements.txt -e .
+	$(INSTALL) --compile-bytecode -r requirements.txt -e .
 	@touch $@
 
 .venv/.dev: requirements-dev.txt pyproject.toml | $(BIN)/uv
