@@ -1,6 +1,5 @@
 """The `surgeward` command. Each subcommand is a module with `run(args)`, loaded only when it is used."""
 
-import gc
 import io
 import logging
 import os
@@ -9,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from surgeward.cli.lifetime import stop_signals
+from surgeward.cli.lifetime import lasting_objects, stop_signals
 from surgeward.cli.parser import build_parser
 from surgeward.errors import InputError, RunError
 
@@ -22,8 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
     try:
-        command = import_module(f"surgeward.cli.{args.command}")
-        gc.freeze()  # the libraries' objects are here to stay, and searching them for garbage stalls the scan
+        with lasting_objects():
+            command = import_module(f"surgeward.cli.{args.command}")
         status: int = command.run(args)
         sys.stdout.flush()
     except (InputError, RunError) as error:

@@ -1,10 +1,22 @@
 """Runs a long-lived command until Ctrl-C or SIGTERM, and lets it finish tidying up."""
 
 import asyncio
+import gc
 import signal
-from collections.abc import Coroutine
-from contextlib import suppress
+from collections.abc import Coroutine, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+
+
+@contextmanager
+def lasting_objects() -> Iterator[None]:
+    """What is made here stays. Searching it for garbage would slow the start, and later stall the scan."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def stop_signals() -> list[signal.Signals]:

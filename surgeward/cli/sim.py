@@ -8,7 +8,7 @@ import threading
 from argparse import Namespace
 from contextlib import AsyncExitStack
 
-from surgeward.cli.lifetime import run_until_stopped
+from surgeward.cli.lifetime import lasting_objects, run_until_stopped
 from surgeward.cli.output import print_notes
 from surgeward.config.loader import load
 from surgeward.config.plant import Plant
@@ -41,7 +41,9 @@ def run(args: Namespace) -> int:
 
 async def _serve(plant: Plant, stand_in: StandIn, args: Namespace) -> None:
     host, port = Host(plant, stand_in, free_ports=args.for_demo), None
-    async with host.serving(), AsyncExitStack() as stack:
+    async with AsyncExitStack() as stack:
+        with lasting_objects():  # an OPC UA server starts with thousands of standard nodes
+            await stack.enter_async_context(host.serving())
         if isinstance(stand_in, Simulation):
             try:
                 server = await stack.enter_async_context(
