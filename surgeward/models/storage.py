@@ -31,6 +31,8 @@ def _slices(areas: Rows) -> Floats:
 
 def volume(areas: Rows, levels: Floats | float) -> Floats:
     """Above the first tabulated level."""
+    if len(areas) == 1:
+        return np.asarray((levels - areas[0][0]) * areas[0][1])
     floor, below, area, flare = _slice_holding(areas, 0, levels)
     rise = levels - floor
     return np.asarray(below + rise * (area + 0.5 * flare * rise))
@@ -51,7 +53,7 @@ def area_at(areas: Rows, at: float) -> float:
 
 def _slice_holding(areas: Rows, column: int, values: Floats | float) -> Floats:
     table = slices(areas)
-    return np.asarray(table.T[:, np.searchsorted(table[1:, column], values, side="right")])
+    return np.asarray(table.T.take(table[1:, column].searchsorted(values, side="right"), axis=1))
 
 
 def narrowest(areas: Rows, above: float) -> float:

@@ -32,6 +32,7 @@ class ClosedLoop:
         self.writes: list[Write] = []
         self._ids = count(1)
         self._sampled: dict[str, int] = {}
+        self._counted = {name: tag.scaling for name, tag in plant.tags.items() if tag.resolution}
         self.restart(control=control)
 
     def restart(self, *, control: bool = True, pace: Pace | None = None) -> None:
@@ -81,16 +82,16 @@ class ClosedLoop:
         return event
 
     def _image(self) -> Image:
-        readings = {}
+        readings, good = {}, Quality.GOOD
         for name, value in self.simulation.read().items():
-            tag = self.plant.tags[name]
-            if tag.device in self.cut or math.isnan(value):
-                readings[name] = Reading.bad(
-                    self.now, "the link is cut" if tag.device in self.cut else "no data"
-                )
+            if self.cut and self.plant.tags[name].device in self.cut:
+                readings[name] = Reading.bad(self.now, "the link is cut")
+            elif math.isnan(value):
+                readings[name] = Reading.bad(self.now, "no data")
             else:
-                value = tag.scaling(round(tag.scaling.inverse(value))) if tag.resolution else value
-                readings[name] = Reading(value, Quality.GOOD, self.now)
+                if scaling := self._counted.get(name):
+                    value = scaling(round(scaling.inverse(value)))
+                readings[name] = Reading(value, good, self.now)
         dead = {device: f"no reply from {device}" for device in self.cut}
         return Image(readings, dead, bursts=dict(self._bursts()))
 

@@ -53,6 +53,7 @@ class Simulation:
         self.instruments = {
             name: self._instrument(name, tag, random) for name, tag in plant.tags.items() if not tag.drives
         }
+        self._measured = {tag: variable for variable, tags in plant.instruments.items() for tag in tags}
         self._measure(0.0)
 
     def _instrument(self, name: str, tag: Tag, random: np.random.Generator) -> Instrument:
@@ -96,9 +97,8 @@ class Simulation:
         errors = dict(pair for part in self.parts for pair in part.local_errors())
         courses = {name: course for part in self.parts for name, course in part.courses().items()}
         for name, instrument in self.instruments.items():
-            measures = self._plant.tags[name].measures
-            original = self._plant.variables[measures].original if measures else ""
-            value = (truth[original] if measures else 0.0) + errors.get(name, 0.0)
+            original = self._measured.get(name, "")
+            value = (truth[original] if original else 0.0) + errors.get(name, 0.0)
             if isinstance(instrument, Sampler):
                 instrument.sample(courses[original] if original in courses else np.array([value]), elapsed)
             else:

@@ -99,7 +99,8 @@ class Forecaster:
         if others := len(start) - len(goals):  # the machines that are no turbines
             goals = np.pad(goals, ((0, others), (0, 0)), constant_values=np.nan)
             strokes = np.pad(strokes, (0, len(start) - len(strokes)))
-        change = np.nan_to_num(goals - start)
+        change = goals - start
+        change[np.isnan(change)] = 0.0
         reach = np.append(0.0, times[1:] + 1e-9)[:, None, None] / np.maximum(strokes, 1e-12)[:, None]
         loads = np.clip(change, -reach, reach)
         loads += start

@@ -37,7 +37,8 @@ class RowLimits:
     def excess(self, lowest: Floats, highest: Floats) -> Floats:
         """[limit, member], from extremes [row, member]. A member that diverged is beyond every limit."""
         extremes = np.where(self._signs > 0, highest[self._rows], lowest[self._rows])
-        return np.nan_to_num(self._signs * (extremes - self._values), nan=DIVERGED, posinf=DIVERGED)
+        excess: Floats = self._signs * (extremes - self._values)
+        return excess if np.isfinite(excess).all() else np.nan_to_num(excess, nan=DIVERGED, posinf=DIVERGED)
 
     def describe(self, index: int, excess: float) -> str:
         limit, _, per_metre, purpose = self._entries[index]

@@ -99,7 +99,7 @@ class WaterwaySupervisor:
         unusable = just_started or self._out_of_range or tracker.blind_for(now) > RIDE_THROUGH
         self._unusable = (self._doubt or _LOCKING_ON) if unusable else ""
 
-        self._forecasting_for, self._requests, self._cleared = self._requests.keys(), {}, set()
+        self._forecasting_for, self._requests, self._cleared = set(self._requests), {}, set()
         if outlook:
             self._outlook = outlook
             if not (outlook.clearance and outlook.clearance.answers):

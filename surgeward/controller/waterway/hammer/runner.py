@@ -212,6 +212,8 @@ class Hammer:
                     self.mover.loads(times, starts[0], motion, scenario, 1.0) - usual
                 )
                 sizes = 1 + np.outer(valve, valves) * self.plant.predictor.geometry_error
-                into *= np.divide(starts, starts[0], out=sizes, where=starts[0] > 0)[:, None]
+                np.divide(starts, starts[0], out=sizes, where=starts[0] > 0)
+                for machine, size in enumerate(sizes.T):  # NumPy is slow along so short a last axis
+                    into[..., machine] *= size[:, None]
         np.maximum(loads, 0.0, out=loads)
         return times, loads.reshape(-1, *loads.shape[2:]).transpose(1, 2, 0)
