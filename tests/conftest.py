@@ -1,18 +1,20 @@
-import gc
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-gc.set_threshold(50_000)  # at the default of 700, imports and closed loops spend much of their time in it
 
 import asyncio
+import gc
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from surgeward.config.loader import load
+from surgeward.controller.piston import chart
 from surgeward.simulator.closed_loop import ClosedLoop
 from tests.support.processes import Processes
+from tests.support.reuse import built_once, remembering
 
+gc.set_threshold(50_000)  # at the default, closed loops spend much of their time in the collector
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
@@ -24,7 +26,20 @@ def pytest_collection_finish():
     gc.freeze()  # what has been imported stays, and need not be searched for garbage again
 
 
+def pytest_collection_modifyitems(items):
+    """Tests of live processes mostly wait. One worker takes them in turn, while the others compute."""
+    items.sort(key=lambda item: "processes" not in item.fixturenames)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_charts():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(chart, "steady_swing", remembering(chart.steady_swing))
+        yield
+
+
 @pytest.fixture
+@built_once
 def loop():
     """The example at full load, locked on and under control."""
     loop = ClosedLoop(load("surge-tank"))

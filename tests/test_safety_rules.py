@@ -14,7 +14,15 @@ from surgeward.signals import Image, Quality, Reading
 from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
 from tests.support.plants import RATED, at_load, example
+from tests.support.reuse import built_once
 from tests.support.timeline import active
+
+
+@built_once
+def settled(share, *changes, seconds=8):
+    loop = ClosedLoop(at_load(share, *changes))
+    loop.run(seconds)
+    return loop
 
 
 def written(loop, tag):
@@ -134,8 +142,7 @@ def test_limit_that_the_plant_ignores_raises_an_alarm(loop):
 
 
 def test_decrease_supersedes_an_increase_that_is_still_being_checked():
-    loop = ClosedLoop(at_load(0.5))
-    loop.run(8)
+    loop = settled(0.5)
     increase = loop.submit("unit.flow", 50)
     loop.tick()
     assert loop.command("unit.flow", 0).progress is Progress.CONFIRMED
@@ -144,8 +151,7 @@ def test_decrease_supersedes_an_increase_that_is_still_being_checked():
 
 
 def test_refused_increase_does_not_cancel_a_decrease_from_the_same_scan():
-    loop = ClosedLoop(at_load(0.8, ("max_level = 94.0", "max_level = 91.0")))
-    loop.run(8)
+    loop = settled(0.8, ("max_level = 94.0", "max_level = 91.0"))
     decrease, increase = loop.submit("unit.flow", 60), loop.submit("unit.flow", RATED)
     loop.run(2)
     assert [loop.outcome(each).progress for each in (decrease, increase)] == ["confirmed", "refused"]
@@ -164,8 +170,7 @@ NO_SETPOINT = ('drives = "unit.flow"\nfallback = "hold"', "")
 @pytest.mark.parametrize("gain", [0, 0.95, 1.06])
 @pytest.mark.parametrize("forecasting", [True, False])
 def test_wrong_meter_moves_no_load(changes, gain, forecasting):
-    loop = ClosedLoop(at_load(0.8, *changes))
-    loop.run(8)
+    loop = settled(0.8, *changes)
     loop.forecasting = forecasting
     misread(loop, gain)
     loop.run(40)
@@ -218,8 +223,7 @@ def test_fallback_allows_no_increase_while_a_level_is_past_its_limit():
 
 
 def test_increase_whose_forecast_never_comes_does_not_slip_through_on_the_fallback():
-    loop = ClosedLoop(at_load(0, ('"600 s"', '"1 s"')))
-    loop.run(8)
+    loop = settled(0, ('"600 s"', '"1 s"'))
     loop.forecasting = False
     assert "forecast was lost while checking" in loop.command("unit.flow", RATED).reason
 
@@ -271,8 +275,7 @@ def test_restart_delay_counts_from_the_last_trip(loop):
 
 
 def test_stalled_forecast_worker_counts_as_no_forecast_and_the_scan_goes_on():
-    loop = ClosedLoop(at_load(0.5))
-    loop.run(8)
+    loop = settled(0.5)
     loop.forecasting = False
     loop.run(10)
     assert loop.result.statuses["shaft"].outlook is None
@@ -359,9 +362,8 @@ _STEPS = st.one_of(
 @settings(max_examples=25)
 @given(st.lists(st.tuples(_STEPS, st.floats(0.1, 4)), max_size=10))
 def test_any_sequence_ends_each_command_once_and_writes_each_at_most_once(steps):
-    loop, commands = ClosedLoop(at_load(0.5)), []
+    loop, commands = settled(0.5, seconds=4), []
     simulation = loop.simulation
-    loop.run(4)
     for (action, argument), pause in steps:
         match action:
             case "load" | "stop":

@@ -13,6 +13,7 @@ from surgeward.models.piston.linear import critical_speeds
 from surgeward.models.piston.model import RigModel
 from surgeward.simulator.closed_loop import ClosedLoop
 from tests.support.plants import example_text
+from tests.support.reuse import built_once
 
 LIMIT = 0.5
 LEVEL_TAG = """
@@ -151,6 +152,7 @@ class Station(ClosedLoop):
         self.simulation.upset("leak", "dome", litres_a_minute / 60_000 * 4.37)
 
 
+@built_once
 def running(*changes, seconds=10, **options):
     station = Station(*changes, **options)
     station.run(seconds)

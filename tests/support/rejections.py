@@ -10,11 +10,13 @@ from surgeward.models.network import Governor
 from surgeward.models.rigid import RigidModel
 from surgeward.simulator.closed_loop import ClosedLoop
 from tests.support.plants import example
+from tests.support.reuse import built_once
 from tests.support.timeline import ever_raised
 
 LIMIT = 144.0
 
 
+@built_once
 def penstock(load, seed=1, *changes, extra="", settle=6.0, **options):
     """The example, steady at this load, with the controller settled and its stroke armed."""
     plant = example(*changes, name="penstock", extra=f"{extra}\n[simulator]\nstart_load = {load}")

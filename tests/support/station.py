@@ -2,8 +2,10 @@
 
 from surgeward.simulator.closed_loop import ClosedLoop
 from tests.support.plants import example
+from tests.support.reuse import built_once
 
 
+@built_once
 def station(*changes, running=True, level=3.5, seed=1, actual=()):
     changes = (*changes, ("level = 3.5", f"level = {level}"))
     options = {"name": "pump-main", "extra": f"[simulator]\nstart_load = {int(running)}"}
