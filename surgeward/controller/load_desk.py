@@ -30,7 +30,7 @@ class LoadDesk:
 
     def observe(self, outlook: Outlook | None, doubt: str, unusable: str, now: float) -> None:
         """`doubt` is why no forecast may be acted on, and `unusable` why none may even be shown."""
-        self._forecasting_for, self.requests, self._cleared = self.requests.keys(), {}, set()
+        self._forecasting_for, self.requests, self._cleared = set(self.requests), {}, set()
         self._doubt, self._unusable = doubt, unusable
         if outlook and not (outlook.clearance and outlook.clearance.answers):
             self.turnaround = now - outlook.at

@@ -68,7 +68,7 @@ def reading_routes(station: Station) -> APIRouter:
 
     @router.get("/profiles")
     async def profiles() -> Json:
-        """Along each canal in each case: the water now, its extremes and their times; and each front's arrival."""
+        """Along each canal in each case: the water now and its extremes. Also each front's arrival."""
         return outlooks.profiles(station)
 
     @router.get("/equipment")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Set
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from pydantic import Field
 
@@ -46,6 +46,11 @@ class CanalTables(WaterwayTables):
         others = (link for name, link in self.links.items() if name not in own)
         shared = self.lent_pools() | {end for link in others for end in (link.source, link.sink)}
         return {*super().lent(), *(own - shared)}
+
+    @cached_property
+    def canal_site(self) -> Self:
+        """The site with its systems of canals, and nothing else."""
+        return self.only({name for group in self.canal_groups.values() for name in group})
 
     def is_of_canals(self, study: Study) -> bool:
         """Whether it speaks of canals, or the site has nothing else."""

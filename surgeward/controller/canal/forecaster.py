@@ -87,7 +87,8 @@ class Forecaster:
         traces = np.array([run.trace for run in runs])
         warning = ""
         if best.breach:
-            warning = f"{best.breach.what} after {spoken_time(best.breach.time)}; the model does not hold beyond that"
+            what, time = best.breach
+            warning = f"{what} after {spoken_time(time)}; the model does not hold beyond that"
         elif np.isfinite(first := best.envelope.overtopped_at.min()):
             place = model.place(int(best.envelope.overtopped_at.argmin()))
             warning = (
@@ -130,4 +131,5 @@ class Forecaster:
         if quantity not in ("freeboard", "velocity"):
             return ""
         along = run.envelope.velocity if quantity == "velocity" else run.envelope.crest - model.grid.bank
-        return f", {model.place(model.cells[canal].start + int(along[model.cells[canal]].argmax()), named=False)}"
+        cells = model.cells[canal]
+        return f", {model.place(cells.start + int(along[cells].argmax()), named=False)}"

@@ -106,7 +106,7 @@ class Motion:
         return max(float(self._path(index, scenario)[0, -1]) for index in range(len(self.drives)))
 
     def _path(self, turbine: int, scenario: Scenario) -> Floats:
-        """[time or load, corner]: the start and the end of each ramp, of which a later one cuts an earlier."""
+        """[time or load, corner]: each ramp's start and end. A later ramp cuts an earlier one short."""
         drive = self.drives[turbine]
         ramps = [(0.0, drive.goal, drive.stroke)]
         if scenario.goals is not None and not np.isnan(scenario.goals[turbine]):

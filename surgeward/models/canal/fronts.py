@@ -85,8 +85,8 @@ def transmitted(
 ) -> float:
     """The front's height beyond an abrupt change or a fork, (49) to (51) and (72) to (76).
 
-    Each onward arm comes with the direction away from the node. With none the end is closed, and the height is
-    that at the wall. The echo is the result less `height`.
+    Each onward arm comes with the direction away from the node. With none the end is closed, and the
+    height is that at the wall. The echo is the result less `height`.
     """
     incident = arriving.front_of_height(height, direction)
 
@@ -127,6 +127,6 @@ def spread(height: float, widths: Floats, steps: int) -> tuple[Floats, float]:
 
 
 def drawdown_profile(depth: float, at_gate: float, time: float, distances: Floats) -> Floats:
-    """(12): the exact depths at these distances from the gate of a level rectangle, from rest, without friction."""
+    """(12): the exact depths away from the gate of a level rectangle, from rest and without friction."""
     celerity = (distances / time + 2 * math.sqrt(GRAVITY * depth)) / 3
     return np.asarray(np.clip(celerity**2 / GRAVITY, at_gate, depth))

@@ -11,7 +11,7 @@ from surgeward.models.jit import Floats
 
 TIMING_BAND = 0.1
 """Of a front's time to go. At Mixnitz every model is 7 % late."""
-_SAMPLES = 96  # in a round trip
+_SAMPLES, _BESIDE = 96, 24  # in a round trip, and on either side of a front
 _LEAST_HEIGHT = 0.006  # of the depth
 
 
@@ -64,8 +64,9 @@ def arrivals(times: Floats, levels: Floats, round_trip: float, depth: float) -> 
     if len(even) < 3:
         return []
     changes = np.diff(np.interp(even, times, levels, left=levels[0]))
-    around = sliding_window_view(np.pad(changes, _SAMPLES // 6, "reflect"), 2 * (_SAMPLES // 6) + 1)
-    sudden = changes - np.median(around, axis=1)
+    drifts = np.median(sliding_window_view(np.pad(changes, _BESIDE, "reflect"), _BESIDE), axis=1)
+    before, after = drifts[: len(changes)], drifts[_BESIDE + 1 :]
+    sudden = changes - np.clip(changes, np.minimum(before, after), np.maximum(before, after))
     sudden[np.abs(sudden) < 0.05 * _LEAST_HEIGHT * depth] = 0.0
     found = []
     for rows in np.split(np.arange(len(sudden)), np.flatnonzero(np.diff(np.sign(sudden))) + 1):

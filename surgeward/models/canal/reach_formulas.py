@@ -39,7 +39,7 @@ def _ends(reach: Reach, levels: tuple[float, float], flows: tuple[float, float])
 def favre_passage(
     reach: Reach, levels: tuple[float, float], flows: tuple[float, float], change: float, direction: int
 ) -> Passage:
-    """Favre's (46) and (47), after a sudden change of flow. `levels` and `flows` are at the source and the sink.
+    """Favre's (46) and (47), after a sudden change of flow. `levels` and `flows` are at source and sink.
 
     It covers the first passage only: chained further, the method understates a drawdown.
     """

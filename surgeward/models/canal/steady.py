@@ -73,8 +73,8 @@ def steady(
 ) -> Floats:
     """The reservoirs' levels and the plant's factors are those of `like`.
 
-    Water that no reservoir fixes takes its level from the model's `levels`, or else from its canal's own. If its
-    flows do not balance, it rises or falls evenly.
+    Water that no reservoir fixes takes its level from the model's `levels`, or else from its canal's own.
+    If its flows do not balance, it rises or falls evenly.
     """
     return _Balance(model, loads, laws, like).solve()
 

@@ -7,4 +7,4 @@ from surgeward.simulator.canal.plant import Canals
 
 
 def physics(plant: Plant, random: np.random.Generator) -> Canals | None:
-    return Canals(plant.only(set().union(*plant.canal_groups.values())), random) if plant.canals else None
+    return Canals(plant.canal_site, random) if plant.canals else None

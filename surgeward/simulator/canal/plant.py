@@ -26,6 +26,8 @@ _FLOOD = 0.06  # of the depth
 
 class Canals:
     def __init__(self, site: Plant, random: np.random.Generator) -> None:
+        if loose := [name for name in site.canals if not site.level_is_fixed(name)]:
+            raise InputError(f"nothing fixes the level in {loose[0]}, so the simulator needs its `level`")
         mismatch = Mismatch(site, random)
         self._site = site
         self.model = model = SiteModel(

@@ -12,7 +12,7 @@ from surgeward.errors import InputError, RunError
 from surgeward.models.canal.model import Run
 from surgeward.studies.canal import formulas
 from surgeward.studies.canal.problem import CELLS, pose
-from surgeward.studies.canal.solve import findings
+from surgeward.studies.canal.solve import findings, frictionless
 
 _LEAST_ROUND_TRIPS = 2
 
@@ -30,37 +30,32 @@ def describe(plant: Plant) -> Iterator[str]:
 
 
 def _figures(site: Plant) -> Iterator[str]:
-    yield from (
-        f"warning: {name} has no `strickler`, so it has no friction"
-        for name, each in site.canals.items()
-        if not each.strickler
-    )
-    yield from (
-        f"warning: {name} has no `bank`, so its freeboard is not watched"
-        for name, each in site.canals.items()
-        if not each.bank
-    )
+    yield from (f"warning: {each}" for each in frictionless(site))
+    for name, canal in site.canals.items():
+        if not canal.bank:
+            yield f"warning: {name} has no `bank`, so its freeboard is not watched"
     if loose := [name for name in site.canals if not site.level_is_fixed(name)]:
-        yield f"warning: nothing fixes the level in {loose[0]}; give it a `level` for these figures and the simulator"
+        yield f"warning: nothing fixes the level in {loose[0]}; its figures and the simulator need its `level`"
         return
     try:
         problem = pose(site, Study(duration=1.0, cells=CELLS // 2))
     except InputError as error:
         raise RunError(f"at rated load, {error}") from None
-    model, loads = problem.model, problem.model.rated_loads()
-    now = model.run(problem.start, np.zeros(1), loads[None])
+    model = problem.model
+    now = model.run(problem.start, np.zeros(1), model.rated_loads()[None])
     if now.breach:
         raise RunError(f"at rated load, {now.breach.what}; check the levels and flows")
-    yield f"round trip {spoken_time(model.round_trip)}, cycle {spoken_time(model.period)}; a load change lowers its surge only if it takes longer than a round trip"
     yield from formulas.at_rated_load(model, now)
     yield from (f"warning: at rated load, {each}" for each in _past_limits(model, now))
+    yield f"cycle {spoken_time(model.period)}"
+    yield f"round trip {spoken_time(model.round_trip)}: only a slower change of load has a lower surge"
     for name in site.regulated:
-        stroke = (site.bypasses[name].stroke or ())[-1][0]
-        trips = stroke / model.round_trip
+        trips = (site.bypasses[name].stroke or ())[-1][0] / model.round_trip
+        shuts = f"{name} shuts in {trips:.1f} round trips"
         yield (
-            "warning: " * (trips < _LEAST_ROUND_TRIPS)
-            + f"{name} shuts in {trips:.1f} round trips"
-            + (f"; under {_LEAST_ROUND_TRIPS}, it only delays the surge" * (trips < _LEAST_ROUND_TRIPS))
+            shuts
+            if trips >= _LEAST_ROUND_TRIPS
+            else f"warning: {shuts}, which does little but delay the surge"
         )
     if site.turbines:
         yield from _trip(model, now)

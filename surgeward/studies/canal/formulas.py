@@ -55,10 +55,9 @@ def at_rated_load(model: SiteModel, now: Run) -> Iterator[str]:
     for source, sink in zip(ends[::2], ends[1::2], strict=True):
         wets = [(each.water.velocity, each.water.section.at(each.water.depth)) for each in (source, sink)]
         froude = max(abs(velocity) / math.sqrt(GRAVITY * wet.area / wet.width) for velocity, wet in wets)
-        yield (
-            f"{source.reach.name} at rated load: {source.water.flow:.4g} m^3/s, level {source.level:.3f} to "
-            f"{sink.level:.3f} m, velocity {wets[0][0]:.2f} to {wets[1][0]:.2f} m/s, Froude number up to {froude:.2f}"
-        )
+        levels = f"level {source.level:.3f} to {sink.level:.3f} m"
+        speeds = f"velocity {wets[0][0]:.2f} to {wets[1][0]:.2f} m/s, Froude number up to {froude:.2f}"
+        yield f"{source.reach.name} at rated load: {source.water.flow:.4g} m^3/s, {levels}, {speeds}"
 
 
 def of_a_trip(model: SiteModel, now: Run, times: Floats, run: Run) -> Iterator[str]:
@@ -89,25 +88,26 @@ def _front(
     passage = favre_passage(reach, levels, (source.water.flow, sink.water.flow), change, near.away)
     heads = model.read(run.trace).head[:, model.node[near.node]]
     solved = f" (solver: {np.interp(passage.time, times[: len(heads)], heads):.2f} m)" if len(heads) else ""
-    yield (
-        f"by Favre's formulas it reaches {far.node} after {spoken_time(passage.time)}, {passage.arriving.height:+.3f} m "
-        f"high, when {near.node} stands at {passage.near_level:.2f} m{solved}"
-    )
-    height = passage.arriving.height
+    height, stands = passage.arriving.height, f"{near.node} stands at {passage.near_level:.2f} m{solved}"
+    when = spoken_time(passage.time)
+    yield f"by Favre's formulas it reaches {far.node} after {when}, {height:+.3f} m high, when {stands}"
     if abs(gain := fronts.gradual_factor(near.water, far.water) - 1) > 0.02:
         yield f"without friction, the change of section alone would alter its height by {gain:+.0%}"
-    if far.node not in model.site.reservoirs:
+    pool = model.site.reservoirs.get(far.node)
+    if not pool:
         onward = [(each.water, each.away) for each in ends if each.node == far.node and each is not far]
-        passed = fronts.transmitted(far.water, height, near.away, onward)
-        yield f"there it {'passes on' if onward else 'stands'} {passed:+.3f} m high, and {passed - height:+.3f} m comes back"
+        passed, verb = (
+            fronts.transmitted(far.water, height, near.away, onward),
+            "passes on" if onward else "stands",
+        )
+        yield f"there it {verb} {passed:+.3f} m high, and {passed - height:+.3f} m comes back"
         return
     width = far.water.section.at(far.water.depth).width
-    arcs = width + math.pi * np.linspace(0, _BASIN_WIDTHS * width, 201)
-    out = fronts.spread(height, arcs, len(arcs) - 1)[0][-1]
-    yield f"it spreads into {far.node}, and is {out:+.3f} m high at {_BASIN_WIDTHS * width:.0f} m, if that is as deep"
+    radii = np.linspace(0, _BASIN_WIDTHS * width, 201)
+    out = fronts.spread(height, width + math.pi * radii, len(radii) - 1)[0][-1]
+    yield f"it spreads into {far.node}, and is {out:+.3f} m high at {radii[-1]:.0f} m, if that is as deep"
     if near.away < 0 and len(heads) == len(times) and not reach.weirs:
-        trip = level_pool_trip(reach, levels, near.water.flow, model.site.reservoirs[far.node].level)
-        yield (
-            f"by the level-pool shortcut {near.node} peaks at {trip.peak:.2f} m after {spoken_time(trip.fall_begins)} "
-            f"(solver: {heads.max():.2f} m after {spoken_time(times[heads.argmax()])})"
-        )
+        trip = level_pool_trip(reach, levels, near.water.flow, pool.level)
+        shortcut = f"{trip.peak:.2f} m after {spoken_time(trip.fall_begins)}"
+        solved = f"{heads.max():.2f} m after {spoken_time(times[heads.argmax()])}"
+        yield f"by the level-pool shortcut {near.node} peaks at {shortcut} (solver: {solved})"

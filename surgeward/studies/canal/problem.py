@@ -38,7 +38,7 @@ class Problem:
 
 def pose(plant: Plant, study: Study) -> Problem:
     """A turbine with no schedule stays at its rated load, a bypass stays shut, and a gate as in the file."""
-    site = plant.only(set().union(*plant.canal_groups.values()))
+    site = plant.canal_site
     if why := next(rival_loads(site, study), ""):
         raise InputError(why)
     given = dict(_settings(site, study))
@@ -122,29 +122,27 @@ def _start(model: SiteModel, loads: Floats, laws: Ints, given: dict[str, Schedul
             raise InputError(
                 f"there is no steady state to start from: {error}; check the levels and flows"
             ) from None
+    _replace_levels(model, state, [name for name, (levels, _) in along.items() if levels])
     parts = model.view(state)
-    for name, level in model.levels.items():
-        canals = [key for key, canal in site.canals.items() if name in (canal.source, canal.sink)]
-        if (
-            name in site.junctions
-            and abs(parts.head[model.node[name]] - level) > 1e-3
-            and not any(along[key][0] for key in canals)
-        ):
-            found = parts.head[model.node[name]]
-            raise InputError(
-                f"{name}.head follows from the rest, as {found:.3f} m; to start otherwise, set {canals[0]}.level"
-            )
-        parts.head[model.node[name]] = level
     for name, courses in along.items():
+        cells, length = model.cells[name], site.canals[name].length
         for values, course in zip((parts.level, parts.flow), courses, strict=True):
-            if course and course[-1][0] > site.canals[name].length * (1 + 1e-9):
-                raise InputError(
-                    f"the rows for {name} are [distance, value], and {course[-1][0]:g} m is past its end"
-                )
+            if course and (last := course[-1][0]) > length:
+                raise InputError(f"the rows for {name} are [distance, value], and {last:g} m is past its end")
             if course:
-                cells = model.cells[name]
                 values[cells] = [value_at(course, at, after=True) for at in model.distance[cells]]
     return state
+
+
+def _replace_levels(model: SiteModel, state: Floats, canals_set: Sequence[str]) -> None:
+    """A basin may start at any level. A junction has that of its canals."""
+    site, heads = model.site, model.view(state).head
+    for name, level in model.levels.items():
+        canals = [key for key, canal in site.canals.items() if name in (canal.source, canal.sink)]
+        found, heads[model.node[name]] = heads[model.node[name]], level
+        if name in site.junctions and abs(found - level) > 1e-3 and not {*canals} & {*canals_set}:
+            how = f"to start otherwise, set {canals[0]}.level"
+            raise InputError(f"{name}.head follows from the rest, as {found:.3f} m; {how}")
 
 
 def _fill_nodes(model: SiteModel, state: Floats, along: dict[str, list[Schedule | None]]) -> None:

@@ -76,17 +76,18 @@ def findings(model: SiteModel, run: Run) -> Iterator[str]:
         yield f"{name}: " + "; ".join(parts)
 
 
+def frictionless(site: Plant) -> Iterator[str]:
+    names = (name for name, canal in site.canals.items() if not canal.strickler)
+    return (f"{name} has no `strickler`, so it has no friction" for name in names)
+
+
 def _cautions(problem: Problem, run: Run, outcome: Outcome) -> Iterator[str]:
     model, seen = problem.model, run.envelope
-    yield from (
-        f"{name} has no `strickler`, so it has no friction"
-        for name, each in model.site.canals.items()
-        if not each.strickler
-    )
+    yield from frictionless(model.site)
     for cells in model.cells.values():
         cell = cells.start + int(seen.overtopped_at[cells].argmin())
         if np.isfinite(time := seen.overtopped_at[cell]):
-            yield f"the bank is overtopped {model.place(cell)}, at {time:.4g} s; from then on it is taken to be higher"
+            yield f"the bank is overtopped {model.place(cell)}, at {time:.4g} s; the model spills nothing there"
     for name in model.site.turbines:
         opening, law = outcome.highest[f"{name}.opening"].value, problem.laws[model.link[name]]
         if law == Law.POWER and opening > 1 - 1e-6:
