@@ -21,6 +21,8 @@ if __name__ == "__main__":
         "danzig",
         "piston",
         "pumps",
+        "canal",
+        "headrace",
         "endurance",
     ):
         module = import_module(f"benchmarks.{name}")

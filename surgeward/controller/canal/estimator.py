@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ from surgeward.models.jit import Floats, Ints, floats
 
 NUDGE = 0.25
 """A member stands this share of its mode from the mean, so that the model is nearly linear between them."""
-_MOST_RANK = 60
+_MOST_RANK, _MOST_SMOOTHINGS = 60, 12
 _OUTLIER = 3.0  # standard deviations: a reading further off counts as if it were that far
 _WAVES_AT_START, _WAVES_UNFORESEEN = 0.04, 0.002  # of the depth; the second in a round trip
 _GAUGED_POOL_DRIFT, _POOL_DRIFT = 0.06, 0.01  # likewise
@@ -75,8 +76,8 @@ class Estimator:
         model.view(self._doubts).size[:] = [_SIZE_ERRORS[Law(law)] for law in laws]
         prior, causes = self._first_guess(seen), self._causes()
         weights = np.zeros(causes.shape[1])
-        for _ in range(3):
-            self.mean = steady(model, loads, laws, prior + causes @ weights)
+        for _ in range(4):
+            weights = self._settle(loads, laws, prior, causes, weights)
             self.modes = np.column_stack([self._response(loads, laws, cause) for cause in causes.T])
             readings = self._step(0.0, loads, laws)[0]
             table = np.array([self._rows(name, readings, loads) for name in seen])
@@ -88,10 +89,21 @@ class Estimator:
             normal = slopes.T @ slopes + np.eye(len(weights))
             fit = np.linalg.solve(normal, slopes.T @ (errors + slopes @ weights))
             weights = np.clip(fit, -_OUTLIER, _OUTLIER)
-        self.mean = steady(model, loads, laws, prior + causes @ weights)
+        self._settle(loads, laws, prior, causes, weights)
         waves = [_WAVES_AT_START * each for each in self._waves(5)]
         self.modes = square_root.reduce(np.column_stack([self.modes, *waves]), self._weights, self._rank)
         self.readings = self._step(0.0, loads, laws)[0][-1]
+
+    def _settle(self, loads: Floats, laws: Ints, prior: Floats, causes: Floats, weights: Floats) -> Floats:
+        """Makes the mean steady. The canal does carry its load, so where it could not it is taken as smoother."""
+        smoother = -0.25 * causes[self._model.rows["friction"]].any(axis=0)
+        for _ in range(_MOST_SMOOTHINGS):
+            with suppress(NoBackwater):
+                self.mean = steady(self._model, loads, laws, prior + causes @ weights)
+                return weights
+            weights = weights + smoother
+        self.mean = steady(self._model, loads, laws, prior + causes @ weights)
+        return weights
 
     def _first_guess(self, seen: Mapping[str, Seen]) -> Floats:
         """The file's plant with the gauged levels, which place any water that no reservoir fixes."""

@@ -1,7 +1,8 @@
 """Forecasts of a system of canals from one estimated state. Everything here runs on the worker."""
 
+import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +11,9 @@ from surgeward.controller.canal.estimator import NUDGE
 from surgeward.controller.canal.motion import Motion, Scenario
 from surgeward.controller.forecast import HORIZON_PERIODS, Case, Course, Extreme, Pace
 from surgeward.controller.limits import Limit, limits_of, spoken_time
-from surgeward.models.canal.model import Run
+from surgeward.models.canal.model import Breach, Run
 from surgeward.models.canal.profiles import Arrival, arrivals, profiles_of
+from surgeward.models.canal.steady import NoBackwater, steady
 from surgeward.models.ensemble import BAND_SIGMAS
 from surgeward.models.jit import Floats, floats, ints
 
@@ -63,6 +65,19 @@ class Forecaster:
         """`state` is the one at `start`."""
         times, loads = motion.schedule(np.linspace(start, end, points + 1), scenario)
         return self.model.run(state, times, loads, motion.laws)
+
+    def settled(self, state: Floats, motion: Motion, goals: Floats) -> Run:
+        """The steady water that these loads lead to, once each regulated bypass has shut."""
+        loads = motion.loads.copy()
+        loads[: len(goals)] = np.where(np.isnan(goals), [each.goal for each in motion.drives], goals)
+        loads[[each.link for each in motion.reliefs if not each.synchronous]] = 0.0
+        try:
+            return self.model.run(
+                steady(self.model, loads, motion.laws, state), np.zeros(1), loads[None], motion.laws
+            )
+        except NoBackwater:
+            now = self.model.run(state, np.zeros(1), motion.loads[None], motion.laws)
+            return replace(now, breach=Breach("the canal could not carry that flow", math.inf))
 
     def excess(self, run: Run) -> Floats:
         """By limit: how far the run passes it, which is negative inside."""

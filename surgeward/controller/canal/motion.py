@@ -17,6 +17,7 @@ class Scenario(NamedTuple):
     goals: Floats | None = None
     """By turbine: the loads that are asked for at `asked_at`. NaN leaves a turbine on its course."""
     asked_at: float = 0.0
+    """Infinite for the steady water that they lead to in the long run."""
     trip_at: float | None = None
     bypass_acts: bool = False
 

@@ -3,6 +3,7 @@
 The trip is taken without the bypass. So the bank never depends on a valve.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,12 +38,19 @@ class Trials:
     def __init__(self, forecaster: Forecaster, start: Start) -> None:
         self._forecaster, self._start = forecaster, start
         self._span = _CYCLES * forecaster.model.period
+        fed = {end for each in forecaster.model.site.gates.values() for end in (each.source, each.sink)}
+        fed |= forecaster.model.site.reservoirs.keys()
+        pools = forecaster.model.system.pools()
+        self._settles = all(any(fed & {each.source, each.sink} for each in pool) for pool in pools)
+        """Water that only machines feed and draw has no steady level of its own."""
         self._load_time = max(drive.load_time for drive in start.motion.drives)
 
     def _run(self, scenario: Scenario, state: Floats | None = None) -> Run:
         """From the start, until the last change has had its cycle."""
         forecaster, motion = self._forecaster, self._start.motion
         state = self._start.members[0] if state is None else state
+        if scenario.goals is not None and math.isinf(scenario.asked_at):
+            return forecaster.settled(state, motion, scenario.goals)
         change = scenario.asked_at if scenario.trip_at is None else scenario.trip_at
         before = forecaster.run(state, motion, scenario, 0.0, change)
         return (
@@ -61,14 +69,13 @@ class Trials:
         return Trial(scenario, run, self._forecaster.excess(run))
 
     def worst(self, goals: Floats, delays: Sequence[float]) -> list[Trial]:
-        """The load alone, and the trips that come nearest to each limit.
+        """The load alone, the trips that come nearest to each limit, and the load in the long run.
 
         These are searched for with the load asked after the first delay, and tried again after the others.
         """
         found = self._search(Scenario(goals, delays[0]))
-        return found + [
-            self._trial(each.scenario.later(delay - delays[0])) for delay in delays[1:] for each in found
-        ]
+        later = [each.scenario.later(delay - delays[0]) for delay in delays[1:] for each in found]
+        return [*found, *map(self._trial, later + [Scenario(goals, math.inf)] * self._settles)]
 
     def _search(self, loading: Scenario) -> list[Trial]:
         forecaster, motion, alone = self._forecaster, self._start.motion, self._trial(loading)
@@ -100,7 +107,8 @@ class Trials:
 
     def bands(self, trials: Sequence[Trial]) -> Floats:
         """By limit, in the trial that comes nearest to it. Where it is far off, any trial's band will do."""
-        excesses, found = np.array([each.excess for each in trials]), {}
+        excesses = np.array([each.excess for each in trials])
+        found: dict[int, Floats] = {}
         nearest, bands = excesses.argmax(axis=0).tolist(), np.zeros(excesses.shape[1])
         for limit in np.argsort(-excesses.max(axis=0)).tolist():
             trial = trials[row := nearest[limit]]
@@ -117,7 +125,8 @@ class Trials:
 
         The search tries only the scenarios that have failed so far. Its result must then pass them all.
         """
-        share, reason, scenarios = 1.0, "", []
+        share, reason = 1.0, ""
+        scenarios: list[Scenario] = []
 
         def margins(shares: Floats) -> Floats:
             found = np.full(len(shares), -_BREACHED)
@@ -145,16 +154,18 @@ class Trials:
         """In words, and the scenario that shows it. What needs no trip is named first."""
         failing = [each for each in trials if margin([each], bands) < 0] or trials
         worst = min(failing, key=lambda each: (each.scenario.trip_at is not None, margin([each], bands)))
-        trip_at, cause = worst.scenario.trip_at, ""
+        trip_at, scenario, cause = worst.scenario.trip_at, worst.scenario, ""
+        if math.isinf(scenario.asked_at):
+            cause, scenario = "in the long run, ", scenario._replace(asked_at=0.0)
         if trip_at is not None:
             unaided = " without the bypass" * bool(self._forecaster.model.site.regulated)
             cause = f"after a trip{unaided} {spoken_time(trip_at - worst.scenario.asked_at)} later, "
         if worst.run.breach:
-            return cause + worst.run.breach.what, worst.scenario
+            return cause + worst.run.breach.what, scenario
         index = int((worst.excess + bands).argmax())
         limit = self._forecaster.limits[index]
         reach = limit.describe(worst.excess[index] + bands[index]) + self._forecaster.place(limit, worst.run)
-        return f"{cause}{limit.variable.name} could {limit.verb} to {reach}", worst.scenario
+        return f"{cause}{limit.variable.name} could {limit.verb} to {reach}", scenario
 
     def margin_after(self, goals: Floats, delay: float, bands: Floats) -> float:
         """Trips are tried only if the load alone is safe."""

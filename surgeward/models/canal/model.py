@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from surgeward.models.canal import kernels, records
 from surgeward.models.canal.grid import build_grid, build_joints, cut, usual_depths
 from surgeward.models.canal.parts import System
-from surgeward.models.canal.records import Cells, Envelope, Readings, Side, State
+from surgeward.models.canal.records import Cells, Envelope, Grid, Joints, Readings, Side, State
 from surgeward.models.canal.sections import FOOT, wet_all, wet_at
 from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats, Ints, floats, ints
@@ -96,16 +97,16 @@ class CanalModel:
             floats(_UNSEEN.get(name, 0.0) for name in Envelope._fields)[:, None], count, axis=1
         )
         self._envelope, self._endings = self._unseen.copy(), np.zeros(1, records.ENDING)
-        self._work = (
-            grid,
-            self.view(self._state),
-            Cells(*np.zeros((len(Cells._fields), count))),
-            Side(*np.zeros((len(Side._fields), count))),
-            Side(*np.zeros((len(Side._fields), count))),
-            self.joints,
-            self.read(self._row),
-            Envelope(*self._envelope),
-        )
+
+    @cached_property
+    def _work(self) -> tuple[Grid, State, Cells, Side, Side, Joints, Readings, Envelope]:
+        cells, left, right = (np.zeros((len(each._fields), len(self.bed))) for each in (Cells, Side, Side))
+        state, readings, envelope = self.view(self._state), self.read(self._row), Envelope(*self._envelope)
+        return self.grid, state, Cells(*cells), Side(*left), Side(*right), self.joints, readings, envelope
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy of a view is no view, so a copy of the model makes its own."""
+        return {name: value for name, value in vars(self).items() if name != "_work"}
 
     def view(self, state: Floats) -> State:
         """Of a state, or of many as [row, member]."""

@@ -35,7 +35,7 @@ def _figures(site: Plant) -> Iterator[str]:
         if not canal.bank:
             yield f"warning: {name} has no `bank`, so its freeboard is not watched"
     if loose := [name for name in site.canals if not site.level_is_fixed(name)]:
-        yield f"warning: nothing fixes the level in {loose[0]}; its figures and the simulator need its `level`"
+        yield f"warning: nothing fixes the level in {loose[0]}; figures and simulator need its `level`"
         return
     try:
         problem = pose(site, Study(duration=1.0, cells=CELLS // 2))

@@ -87,7 +87,8 @@ def _cautions(problem: Problem, run: Run, outcome: Outcome) -> Iterator[str]:
     for cells in model.cells.values():
         cell = cells.start + int(seen.overtopped_at[cells].argmin())
         if np.isfinite(time := seen.overtopped_at[cell]):
-            yield f"the bank is overtopped {model.place(cell)}, at {time:.4g} s; the model spills nothing there"
+            place = model.place(cell)
+            yield f"the bank is overtopped {place}, at {time:.4g} s; the model spills nothing there"
     for name in model.site.turbines:
         opening, law = outcome.highest[f"{name}.opening"].value, problem.laws[model.link[name]]
         if law == Law.POWER and opening > 1 - 1e-6:
