@@ -30,8 +30,9 @@ def run(canal, pool, level, flow, outflow, duration):
 
     def at_faces(values):
         steps, half = np.diff(values), np.empty(cells)
-        mild = gentler(steps[:-1], steps[1:])
-        half[1:-1], half[0], half[-1] = gentler(mild, (steps[:-1] + steps[1:]) / 4), mild[0] / 2, mild[-1] / 2
+        half[1:-1] = gentler(gentler(steps[:-1], steps[1:]), (steps[:-1] + steps[1:]) / 4)
+        for end, last in ((0, steps[:6].tolist()), (-1, steps[-6:].tolist())):
+            half[end] = (max(min(last), 0) + min(max(last), 0)) / 2
         return values - half, values + half
 
     def end(depth, inner_flow, misfit):

@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
+from surgeward.config.loader import parse
 from surgeward.controller.canal.motion import Drive, Motion, Relief, Scenario
 from surgeward.controller.commands import Progress
 from surgeward.models import square_root
@@ -13,6 +14,7 @@ from surgeward.models.stroke import Regulator, fixed_stroke
 from surgeward.signals import Quality
 from surgeward.simulator.closed_loop import ClosedLoop
 from surgeward.simulator.instruments import Fault
+from tests.support.canals import reach, unit
 from tests.support.headrace import (
     LOW_BANK,
     RATED,
@@ -28,6 +30,7 @@ from tests.support.headrace import (
     water,
 )
 from tests.support.reuse import built_once
+from tests.support.tables import toml
 from tests.support.timeline import active, ever_raised
 
 WAITED = {"headrace.no_forecast"}  # raised by `wait`
@@ -268,3 +271,106 @@ def test_gauge_that_freezes_is_found_once_the_water_moves():
     wait(loop, 700)
     assert "forebay.level reads" in message(loop, "headrace.mismatch")
     assert loop.command("unit.flow", 20).progress is Progress.REFUSED
+
+
+def test_flow_meter_that_freezes_is_given_away_by_the_vanes():
+    loop = locked_on()
+    loop.simulation.fail("unit_flow", Fault.FROZEN)
+    trip_unaided(loop)
+    loop.run(20)
+    assert "too far apart" in message(loop, "unit_flow.bad_data")
+    assert status(loop).permissives["unit.flow"].basis == "fallback"
+
+
+def test_gauge_that_fits_only_with_an_absurd_roughness_is_a_mismatch():
+    loop = locked_on()
+    loop.simulation.fail("pool_level", Fault.FROZEN)
+    loop.simulation.set_locally("pool.level", 449.0)
+    wait(loop, 3 * ROUND_TRIP)
+    assert "headrace.mismatch" in active(loop)
+
+
+def test_long_gap_between_scans_starts_the_predictor_afresh():
+    loop = locked_on()
+    loop.simulation.trip()
+    for _ in range(300):
+        loop.simulation.step(2.0)
+    loop.now += 600
+    loop.run(60)
+    assert "until one round trip has been watched" in status(loop).doubt
+    assert not any(name.startswith("bypass") for name in ever_raised(loop))
+
+
+def test_bypass_is_still_watched_after_a_restart_in_its_stroke():
+    loop = locked_on()
+    loop.simulation.trip()
+    wait(loop, 300)
+    loop.restart()
+    wait(loop, 900)
+    assert not any(name.startswith("bypass") for name in ever_raised(loop))
+    loop.simulation.upset("stick", "bypass")
+    wait(loop, 900)
+    assert "bypass.valve_sticking" in active(loop)
+
+
+def test_bypass_that_is_locked_out_while_open_is_forecast_to_go_on_shutting():
+    loop = locked_on()
+    loop.simulation.trip()
+    wait(loop, 300)
+    assert loop.command("bypass.lockout", 1).progress is Progress.CONFIRMED
+    loop.run(6)
+    peak = forecast(loop, "hold", "forebay.level").highest.value
+    assert peak == approx(true_peak(loop, bypass_acts=True), abs=0.05)
+    assert loop.command("unit.flow", 60).progress is Progress.REFUSED, "it may not give way to the vanes"
+
+
+def storage_canal(**keys):
+    """The book's, between two plants that each carry 35 m^3/s."""
+    timing = {"load_time": 30, "trip_time": 10, "flow": 70}
+    measured = {"upper": "upper.flow", "lower": "lower.flow", "level": "plant.head"}
+    shape = {"length": 4500, "bottom_width": 10, "side_slope": 2, "bed": [11.26, 10], "strickler": 40}
+    return parse(
+        toml(
+            scan=5,
+            reservoirs={"lake": {"level": 35}},
+            junctions={"top": {}, "plant": {}},
+            canals={"headrace": reach("top", **shape, level=15.05, bank=16.3, **keys)},
+            turbines={"upper": unit("lake", to="top", **timing), "lower": unit(tailwater=-5, **timing)},
+            simulator={"start_load": 0.5},
+            devices={"plc": {"protocol": "modbus-tcp", "host": "127.0.0.1"}},
+            tags={
+                name: {
+                    "device": "plc",
+                    "address": f"input:{2 * row}",
+                    "type": "float32",
+                    "measures": variable,
+                }
+                for row, (name, variable) in enumerate(measured.items())
+            },
+        )
+    )
+
+
+def test_trip_of_the_lower_plant_alone_is_forecast_unless_they_are_intertripped():
+    loop, linked = (ClosedLoop(storage_canal(intertrip=each), control=False) for each in (False, True))
+    for each in (loop, linked):
+        wait(each, 2000)
+        each.run(15)
+    assert message(loop, "headrace.freeboard.freeboard_on_trip").startswith("after a trip of lower alone")
+    assert status(loop).permissives["upper.flow"].limit == approx(35, abs=1)
+    assert not any("freeboard" in name for name in active(linked))
+    assert status(linked).permissives["upper.flow"].limit > 45
+
+
+def test_canal_that_will_run_dry_raises_an_alarm_without_any_limit():
+    loop = ClosedLoop(storage_canal(intertrip=True), control=False)
+    loop.run(20)
+    loop.simulation.set_locally("lower.flow", 70)
+    loop.simulation.trip("upper")
+    wait(loop, 600)
+    loop.run(10)
+    (alarm,) = (each for each in loop.result.alarms if each.condition.id == "headrace.choke_forecast")
+    loop.forecasting = False
+    while not water(loop).failure():
+        loop.tick()
+    assert loop.now == approx(alarm.condition.due, rel=0.1)

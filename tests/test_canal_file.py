@@ -53,6 +53,7 @@ def refusal(tables):
         ({"side_weirs": [WEIR], "bank": 4.1}, "is above the bank"),
         ({"min_freeboard": 0.3}, "needs a `bank`"),
         ({"to": "plants"}, "the nearest is `plant`"),
+        ({"strickler": 0.015}, "Manning's n"),
         ({"stricler": 60}, "the nearest is `strickler`"),
     ],
 )
@@ -146,6 +147,7 @@ def test_any_value_is_solved_or_refused_with_a_message(keys):
             "the state to start from is impossible: the bed falls dry in race",
         ),
         ({"pool.level": [[0, 4], [9, 5]]}, "takes a single starting value"),
+        ({"pool.level": -1}, "pool would start at -1 m, not above the bed of race"),
         ({"unit.flow": 400}, "no steady state to start from"),
     ],
 )
@@ -222,7 +224,7 @@ def test_check_sets_the_closed_forms_beside_the_solver(capsys, tmp_path):
     shortcut, solver = map(
         float, re.search(r"peaks at (\S+) m after 44 min \(solver: (\S+) m", printed).groups()
     )
-    assert 0 < shortcut - solver < 0.12
+    assert (shortcut, solver) == approx((448.92, 448.81), abs=0.015)
     assert "warning: bypass shuts in 0.8 round trips" in printed
     assert "warning: headrace.freeboard reaches 0.19 m" in printed
 
@@ -261,9 +263,8 @@ def test_replay_forecasts_a_trip_far_better_than_no_change(capsys, tmp_path):
         simulation.step(60.0)
         rows.append(",".join(str(each) for each in (time, *map(simulation.read().get, names))))
     (log := tmp_path / "log.csv").write_text("\n".join(rows))
-    assert (
-        main(["replay", "canal", str(log), "--lead", "900", "--csv", str(out := tmp_path / "out.csv")]) == 0
-    )
+    out = tmp_path / "out.csv"
+    assert main(["replay", "canal", str(log), "--lead", "900", "--csv", str(out)]) == 0
     with out.open(encoding="utf-8-sig") as file:
         late = [row for row in csv.DictReader(file) if float(row["time"]) > 1400]
     errors = sorted(abs(float(row["forebay_level"]) - float(row["forebay_level.forecast"])) for row in late)

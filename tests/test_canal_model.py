@@ -168,6 +168,8 @@ def test_table_of_a_trapezoid_gives_the_same_surge():
     "widths", [[4], [20], [10, 5], []], ids=["narrowing", "widening", "fork", "closed end"]
 )
 def test_front_is_passed_on_as_the_closed_form_says(widths):
+    """That leaves out velocity heads, so the front is a low one."""
+
     def rectangle(source, sink, width):
         return reach(source, sink, length=400, bottom_width=width, side_slope=0)
 
@@ -178,10 +180,10 @@ def test_front_is_passed_on_as_the_closed_form_says(widths):
         "canals": {"race": rectangle("plant", "node", 10)} | arms,
         "turbines": {"unit": unit("lake", to="plant")},
     }
-    table = study(tables, 110, {"node.head": 3, "unit.flow": [[0, 0], [0, 15]]}).table()
+    table = study(tables, 110, {"node.head": 3, "unit.flow": [[0, 0], [0, 5]]}).table()
     ahead, *onward = (Stream(Section.trapezoid(width, 0), 3.0) for width in (10, *widths))
     expected = fronts.transmitted(
-        ahead, ahead.front_of_change(15, 1).height, 1, [(each, 1) for each in onward]
+        ahead, ahead.front_of_change(5, 1).height, 1, [(each, 1) for each in onward]
     )
     assert at(table, "node.head", 105) - 3 == approx(expected, rel=0.01)
 
@@ -324,3 +326,47 @@ def test_overtopping_is_reported_at_the_low_spot_and_the_run_goes_on():
     assert re.search(r"in race, 1(19|20)\d m from pool, at 1[56]\d", warning)
     assert outcome.extremes()["plant.head"]["max"] < 4.7, "only the crests pass the bank"
     assert (outcome.failure, outcome.end) == ("", 300)
+
+
+def test_waves_do_not_grow_unaided_at_an_intake_or_a_narrowing():
+    tables = headrace(length=250, strickler=90, entrance_loss=None, to="step")
+    tables["canals"]["narrow"] = reach("step", length=250, bottom_width=3, strickler=90)
+    tables["junctions"]["step"] = {}
+    outcome = study(tables, 12_000, {"unit.flow": [[0, 40], [0, 38]]}, cells=100)
+    table = outcome.table()
+    early, late = (
+        np.ptp(table["plant.head"][rows]) for rows in (table["time"] < 600, table["time"] > 11_400)
+    )
+    assert late < early / 2
+    assert outcome.warnings == []
+    assert "may grow unaided" in study(headrace(strickler=90), 5).warnings[0]
+
+
+def test_backwater_through_a_narrowing_keeps_its_energy_and_stays_as_it_is():
+    tables = headrace(length=250, entrance_loss=1, to="step")
+    tables["canals"]["narrow"] = reach("plant", "step", length=250, bottom_width=3)
+    tables["junctions"]["step"] = {}
+    table = study(tables, 300).table()
+    assert table["plant.head"] + table["narrow.velocity"] ** 2 / (2 * 9.81) == approx(4, abs=1e-6)
+
+
+def test_front_at_an_end_is_not_overshot():
+    tables = headrace() | {"stations": {"wall": {"canal": "race", "at": 50}}}
+    found = study(tables, 20, TRIP).extremes()
+    assert found["race.flow"]["max"] == approx(40, rel=0.02)
+    assert found["wall.flow"]["min"] == approx(0, abs=1e-9)
+
+
+def test_long_step_hides_no_extreme():
+    tables = headrace(length=2000, strickler=60, bank=6)
+    coarse, fine = (
+        study(tables, 900, TRIP, step=step).extremes()["race.freeboard"]["min"] for step in (300, None)
+    )
+    assert coarse == approx(fine, abs=0.01)
+
+
+def test_side_weir_alone_can_fix_the_level():
+    tables = headrace(length=1000, strickler=60, side_weirs=[{"at": 900, "width": 100, "crest": 4}])
+    tables |= {"reservoirs": {"lake": {"level": 30}}, "junctions": {"pool": {}, "plant": {}}}
+    tables["turbines"]["feeder"] = unit("lake", to="pool")
+    assert study(tables, 100, {"unit.flow": 10}).table()["race.spill"] == approx(30, abs=0.2)

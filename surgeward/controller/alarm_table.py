@@ -27,6 +27,8 @@ class Kind(Enum):
     )
     SCOUR_FORECAST = Rule("medium", 2, 10, "Reduce the flow slowly, or raise the pool.")
     SCOUR_ON_TRIP = Rule("low", 2, 10, "Avoid a trip, and inspect the lining after one.")
+    CHOKE_FORECAST = Rule("high", 0.5, 10, "Draw less water, or let more in, before the time runs out.")
+    CHOKE_ON_TRIP = Rule("medium", 2, 10, "Avoid a trip. Raise the water, or unload over some round trips.")
     SWING_GROWING = Rule(
         "high", 0, 5, "Change the governor from power to opening control, or reduce the load."
     )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from surgeward.config.units import Linear
+from surgeward.models.canal.model import Breach
 from surgeward.models.canal.profiles import Arrival, Profile
 from surgeward.models.elastic.model import Envelope
 from surgeward.models.ensemble import half_band, summarise
@@ -15,6 +16,11 @@ from surgeward.signals import Quality
 
 HOLD, TRIP, LOAD_THEN_TRIP, TRIP_BYPASS_FAILS = "hold", "trip", "load_then_trip", "trip_bypass_fails"
 HORIZON_PERIODS = 1.6
+
+
+def lone_trip(turbine: str) -> str:
+    """The case in which only that turbine's plant trips."""
+    return f"trip_of_{turbine}"
 
 
 @dataclass(frozen=True)
@@ -92,6 +98,8 @@ class Case:
     """The fronts that reach each named place on a canal."""
     places: Mapping[str, str] = field(default_factory=dict)
     """For a variable that is an extreme along a canal: where it is at its worst, in words."""
+    breach: Breach | None = None
+    """Why a canal's case ends early, if it does."""
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ import numpy as np
 from surgeward.config.variables import Variable
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Condition
-from surgeward.controller.forecast import HOLD, TRIP, TRIP_BYPASS_FAILS, Outlook
+from surgeward.controller.forecast import HOLD, TRIP, Outlook
 from surgeward.controller.inputs import Inputs
 
 DEADBAND = 0.05
 """How far back inside its limit a measured value must come, in the variable's unit."""
 _SAME_EVENT = 30.0  # s: a pipe that rings passes its limit again and again, and the first time is the worst
 _OWN_KINDS = {"freeboard": "FREEBOARD", "velocity": "SCOUR"}
-_AFTER = {TRIP: "after a trip now", TRIP_BYPASS_FAILS: "after a trip now without the bypass"}
+AFTER_A_TRIP = "after a trip now"
 
 
 @dataclass(frozen=True)
@@ -85,16 +85,19 @@ class MeasuredLimits:
 class ForecastLimits:
     """A limit counts as reached when the band of the forecast's extreme reaches it."""
 
-    def __init__(self, limits: Sequence[Limit], memory: float, cases: Sequence[str] = (HOLD, TRIP)) -> None:
-        """Of the `cases`, the first that reaches a limit is named: what will happen outranks what might."""
-        self._limits, self._memory, self._cases = limits, memory, cases
+    def __init__(
+        self, limits: Sequence[Limit], memory: float, trips: Mapping[str, str] | None = None
+    ) -> None:
+        """`trips` words each further case. What will happen anyway outranks them, and they rank in order."""
+        self._limits, self._memory = limits, memory
+        self._cases = {HOLD: "", **(trips or {TRIP: AFTER_A_TRIP})}
         self._found: list[Condition] = []
         self._at = -math.inf
 
     def update(self, outlook: Outlook, *, with_band: bool = True) -> None:
         self._found, self._at = [], outlook.at
         for limit in self._limits:
-            reached = (_reached(limit, outlook, case, with_band) for case in self._cases)
+            reached = (_reached(limit, outlook, *case, with_band) for case in self._cases.items())
             self._found += islice(filter(None, reached), 1)
 
     def conditions(self, now: float, max_age: float) -> Iterator[Condition]:
@@ -108,7 +111,7 @@ class ForecastLimits:
                 )
 
 
-def _reached(limit: Limit, outlook: Outlook, case_name: str, with_band: bool) -> Condition | None:
+def _reached(limit: Limit, outlook: Outlook, case_name: str, after: str, with_band: bool) -> Condition | None:
     name, case = limit.variable.name, outlook.cases[case_name]
     course = case.courses[name]
     extreme = course.highest if limit.sign > 0 else course.lowest
@@ -116,7 +119,7 @@ def _reached(limit: Limit, outlook: Outlook, case_name: str, with_band: bool) ->
         return None
     reach = f"{limit.verb} to {limit.describe(excess)}{case.places.get(name, '')}"
     if case_name != HOLD:
-        return Condition(limit.kind("_ON_TRIP"), name, f"{_AFTER[case_name]}, {name} may {reach}")
+        return Condition(limit.kind("_ON_TRIP"), name, f"{after}, {name} may {reach}")
     edge = limit.sign * (course.best - limit.value) + with_band * course.band
     first = int((edge > 0).argmax() if edge.max() > 0 else edge.argmax())
     around = slice(max(first - 1, 0), first + 1)

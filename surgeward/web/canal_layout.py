@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from surgeward.config.plant import Plant
+from surgeward.controller.forecast import lone_trip
 from surgeward.web.views import Json
 
 
@@ -22,6 +23,7 @@ def canals(plant: Plant) -> Iterator[Json]:
                     "weirs": [weir.model_dump(exclude={"coefficient"}) for weir in canal.side_weirs],
                     "places": list(_places(plant, name)),
                     "has_bypass": bool(group & plant.regulated.keys()),
+                    "lone_trips": {lone_trip(each[0]): each for each in plant.lone_plants(system)},
                 }
 
 

@@ -59,7 +59,7 @@ def _tables(given, pool=None, loss=None, **more):
         return tables | {"reservoirs": {"top": {"level": pool}}}
     feeder = {"feeder": unit("lake", to="top")}
     return tables | {
-        "reservoirs": {"lake": {"level": 50}},
+        "reservoirs": {"lake": {"level": given["bed_upstream_m"] + 50}},
         "junctions": {"top": {}, "plant": {}},
         "turbines": tables["turbines"] | feeder,
     }

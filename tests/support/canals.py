@@ -21,7 +21,7 @@ def unit(source="plant", flow=40, **keys):
 def headrace(level=4, flow=40, **keys):
     return {
         "reservoirs": {"pool": {"level": level}},
-        "canals": {"race": reach(**keys)},
+        "canals": {"race": reach(**{"entrance_loss": 0} | keys)},
         "junctions": {"plant": {}},
         "turbines": {"unit": unit(flow=flow)},
     }

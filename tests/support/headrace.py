@@ -135,7 +135,7 @@ def truly_safe_load(loop):
 
 class Manoeuvre(NamedTuple):
     peak_errors: list
-    """Of the forebay after a trip: just after the start, once locked on, with the bypass, and in the swing."""
+    """Of the forebay after a trip: at the start, once locked on, with the bypass, and in the swing."""
     permitted: float
     safe: float
     """Both are steps, as shares of full load."""

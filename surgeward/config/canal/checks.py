@@ -107,7 +107,8 @@ def _penstocks(site: CanalTables) -> Iterator[Problem]:
     for name, pipe in site.pipes.items():
         if name in lent and site.is_open_water(pipe.source) and site.is_open_water(pipe.sink):
             why = "beside a canal, a pipe can only be a penstock to a turbine or bypass, with no surge tank"
-            yield Problem(("pipes", name), f"{why}; describe a culvert as a short canal")
+            hint = "describe a culvert as a short canal, and a pressure tunnel in a file of its own"
+            yield Problem(("pipes", name), f"{why}; {hint}")
     for name, junction in site.junctions.items():
         if name not in lent or site.is_open_water(name):
             continue

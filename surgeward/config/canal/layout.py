@@ -1,5 +1,6 @@
 """A site's canal tables, and which of the waterway's components belong to them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Set
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -69,6 +70,22 @@ class CanalTables(WaterwayTables):
         return bool(ends & (outlets | self.reservoirs.keys())) or any(
             each.level is not None or each.side_weirs for each in pool
         )
+
+    def lone_plants(self, system: str) -> list[list[str]]:
+        """The turbines of each plant, where a trip of one alone can be worse than a trip of all.
+
+        That is so if one feeds the water that another draws, unless they are intertripped.
+        """
+        group, plants = self.canal_groups[system], defaultdict(list)
+        for name, unit in self.turbines.items():
+            if name in group:
+                ends = (
+                    self.penstocks_from(end)[0].water if end else None for end in (unit.source, unit.sink)
+                )
+                plants[tuple(ends)].append(name)
+        fed = any(sink and sink not in self.reservoirs for _, sink in plants)
+        linked = any(canal.intertrip for name, canal in self.canals.items() if name in group)
+        return list(plants.values()) if fed and len(plants) > 1 and not linked else []
 
     def is_open_water(self, node: str) -> bool:
         return node not in self.junctions or any(

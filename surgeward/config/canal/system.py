@@ -13,7 +13,10 @@ _PENSTOCK_VELOCITY = 3.0  # m/s, at which a roughness is turned into a resistanc
 def system_of(site: CanalTables) -> System:
     """Its links are the turbines, then the bypasses, the gates and the tanks' weirs."""
     return System(
-        [canal.as_part(name) for name, canal in site.canals.items()],
+        [
+            each.as_part(name, from_still_water=each.source not in site.junctions)
+            for name, each in site.canals.items()
+        ],
         list(_nodes(site)),
         [
             *(_machine(site, name) for name in site.machines),

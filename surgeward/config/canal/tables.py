@@ -5,7 +5,7 @@ from itertools import pairwise
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
 from surgeward.config.table import Table
 from surgeward.config.units import Flow, Length, Level, Number, Speed
@@ -51,14 +51,23 @@ class Canal(Table):
     section: Shape | None = None
     end_section: Shape | None = None
     bed: Annotated[tuple[Level, Level], _PAIR]
-    strickler: Number | None = Field(None, ge=5)
-    entrance_loss: Number = Field(0.0, ge=0, le=10)
+    strickler: Number | None = None
+    entrance_loss: Number | None = Field(None, ge=0, le=10)
     bank: tuple[tuple[Level, Level], ...] | None = Field(None, min_length=2, max_length=1000)
     side_weirs: tuple[SideWeir, ...] = Field((), max_length=20)
     level: Level | None = None
     min_freeboard: Size = 0.0
     max_velocity: Speed | None = None
     max_spill: Flow | None = None
+    intertrip: StrictBool = False
+    """The PLC trips all the plants of its system when one trips."""
+
+    @field_validator("strickler")
+    @classmethod
+    def _is_no_manning(cls, strickler: float) -> float:
+        if strickler < 5:
+            raise ValueError("must be 5 or more; it is 1/n, so a Manning's n of 0.015 is 67")
+        return strickler
 
     @field_validator("bank", mode="before")
     @classmethod
@@ -137,7 +146,8 @@ class Canal(Table):
             return f"not above the bed ({bed:g} m)"
         return f"above the bank ({bank:g} m)" if level > bank else ""
 
-    def as_part(self, name: str) -> parts.Reach:
+    def as_part(self, name: str, *, from_still_water: bool) -> parts.Reach:
+        """Still water must at least give the flow its velocity head."""
         if self.section:
             first, last = Section.table(self.section), Section.table(self.end_section or self.section)
         else:
@@ -150,7 +160,7 @@ class Canal(Table):
             (first, last),
             self.bed,
             self.strickler or math.inf,
-            self.entrance_loss,
+            float(from_still_water) if self.entrance_loss is None else self.entrance_loss,
             self.bank_rows,
             [weir.as_part() for weir in self.side_weirs],
             self.level,

@@ -95,7 +95,7 @@ class Estimator:
         self.readings = self._step(0.0, loads, laws)[0][-1]
 
     def _settle(self, loads: Floats, laws: Ints, prior: Floats, causes: Floats, weights: Floats) -> Floats:
-        """Makes the mean steady. The canal does carry its load, so where it could not it is taken as smoother."""
+        """Makes the mean steady. The canal does carry its load, so if need be it is taken as smoother."""
         smoother = -0.25 * causes[self._model.rows["friction"]].any(axis=0)
         for _ in range(_MOST_SMOOTHINGS):
             with suppress(NoBackwater):

@@ -49,6 +49,9 @@ class Forecaster:
             floats(each.sign for each in self.limits),
             floats(each.value for each in self.limits),
         )
+        plants = model.site.lone_plants(next(iter(model.site.canal_groups)))
+        self.lone_plants = {names[0]: tuple(model.link[name] for name in names) for names in plants}
+        """The rows of their turbines, by the name of the first."""
         self.horizon = max(HORIZON_PERIODS * model.period, pace.least_horizon)
         self._wanted = [
             name
@@ -70,7 +73,7 @@ class Forecaster:
         """The steady water that these loads lead to, once each regulated bypass has shut."""
         loads = motion.loads.copy()
         loads[: len(goals)] = np.where(np.isnan(goals), [each.goal for each in motion.drives], goals)
-        loads[[each.link for each in motion.reliefs if not each.synchronous]] = 0.0
+        loads[[each.link for each in motion.reliefs if each.ends_shut]] = 0.0
         try:
             return self.model.run(
                 steady(self.model, loads, motion.laws, state), np.zeros(1), loads[None], motion.laws
@@ -117,6 +120,7 @@ class Forecaster:
             },
             warning,
             profiles=profiles_of(model, start.members[0], best),
+            breach=best.breach,
             arrivals=dict(self._arrivals(times, best.trace)),
             places={each.variable.name: self.place(each, best) for each in self.limits},
         )

@@ -1,6 +1,7 @@
 """What a canal's instruments say: the load of each link, and the gauges, averaged over an interval."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from surgeward.models.canal.parts import Law
 from surgeward.models.jit import Floats, Ints
 
 _LEVEL_ERROR, _FLOW_ERROR = 0.003, 0.02  # of the depth and the rated flow: what no averaging takes away
+_DISAGREEMENT, _DISAGREEMENT_TIME = 0.3, 5.0  # of full load, between a machine's instruments; and s
 _PLAUSIBLE_LOADS = (-0.1, 1.5)
 
 
@@ -27,6 +29,7 @@ class Instruments:
         self.undriven = self.ungauged = False
         """A link's load is unknown; no gauge reads the level in a canal."""
         self.implausible: dict[str, str] = {}
+        self._at_odds = dict.fromkeys(self._drivers, 0.0)
         self._levels = [name for name in self._measured if site.variables[name].unit == "m"]
         self._lowest, self._highest = model.bed.min() - 1, model.bed.max() + 5 * max(model.depths)
         self._flow_scale = max(link.rated_flow for link in model.system.links) if site.machines else 0.0
@@ -49,22 +52,11 @@ class Instruments:
 
     def take(self, inputs: Inputs, elapsed: float) -> None:
         site, before, laws = self._model.site, self.loads.copy(), self.laws.copy()
-        self.implausible, self.undriven, reasons = {}, False, []
+        self.implausible, self.undriven = {}, False
+        reasons: list[str] = []
         values = {name: self._plausible(inputs, name) for name in self._measured}
-        for link, drivers in self._drivers.items():
-            good = [(values[name], name, law) for name, law in drivers if values[name] is not None]
-            if good:
-                (value, name, law), row = good[0], self._model.link[link]
-                self.loads[row], self.laws[row] = (
-                    max((value or 0.0) / site.variables[name].full_scale, 0.0),
-                    law,
-                )
-                values[name] = None
-            elif drivers or link in site.turbines or link in site.regulated:
-                self.undriven = True
-                reasons.append(
-                    self._fault(inputs, drivers[0][0]) if drivers else f"no tag measures the load of {link}"
-                )
+        for link in self._drivers:
+            reasons += self._drive(inputs, link, values, elapsed)
         gauges = [name for name in self._levels if name.partition(".")[0] not in site.reservoirs]
         self.ungauged = all(values[name] is None for name in gauges)
         reasons += [self._fault(inputs, name) for name in self._levels if values[name] is None]
@@ -79,6 +71,30 @@ class Instruments:
         for name, value in values.items():
             if value is not None and self._tells_of_water(name):
                 self._readings[name].append(value)
+
+    def _drive(
+        self, inputs: Inputs, link: str, values: dict[str, float | None], elapsed: float
+    ) -> Iterator[str]:
+        """Takes its load out of `values`, and yields what is wrong with it."""
+        site, row, drivers = self._model.site, self._model.link[link], self._drivers[link]
+        good = [
+            (name, max(value / site.variables[name].full_scale, 0.0), law)
+            for name, law in drivers
+            if (value := values[name]) is not None
+        ]
+        if not good:
+            if drivers or link in site.turbines or link in site.regulated:
+                self.undriven = True
+                yield self._fault(inputs, drivers[0][0]) if drivers else f"no tag measures the load of {link}"
+            return
+        name, self.loads[row], self.laws[row] = good[0]
+        values[name] = None
+        rival = next((other for other, load, _ in good if abs(load - self.loads[row]) > _DISAGREEMENT), None)
+        self._at_odds[link] = self._at_odds[link] + elapsed if rival else 0.0
+        if self._at_odds[link] > _DISAGREEMENT_TIME:
+            self.undriven, tag = True, site.instruments[name][0]
+            self.implausible[tag] = f"{name} and {rival} are too far apart for both to be right"
+            yield self.implausible[tag]
 
     def _tells_of_water(self, name: str) -> bool:
         """Of a machine, only a flow does: the rest would test its rating."""

@@ -9,7 +9,16 @@ from surgeward.controller import permissive
 from surgeward.controller.canal.forecaster import Forecaster, Start
 from surgeward.controller.canal.motion import Motion, Scenario
 from surgeward.controller.canal.trials import Trials, margin
-from surgeward.controller.forecast import HOLD, TRIP, TRIP_BYPASS_FAILS, Answer, Clearance, Outlook, Permit
+from surgeward.controller.forecast import (
+    HOLD,
+    TRIP,
+    TRIP_BYPASS_FAILS,
+    Answer,
+    Clearance,
+    Outlook,
+    Permit,
+    lone_trip,
+)
 from surgeward.controller.limits import spoken_time
 from surgeward.controller.load_limit import STEP
 from surgeward.models.jit import Floats, floats
@@ -40,6 +49,8 @@ class Job:
         }
         unaided = Scenario(trip_at=0.0)
         cases[TRIP_BYPASS_FAILS] = forecaster.case(start, unaided) if self.motion.reliefs else cases[TRIP]
+        for name, turbines in forecaster.lone_plants.items():
+            cases[lone_trip(name)] = forecaster.case(start, unaided._replace(tripping=turbines))
         if failed := next((case for case in cases.values() if not case.courses), None):
             return Outlook(self.at, doubt=failed.warning)
         if self.life is None or not self.basis:
@@ -56,15 +67,21 @@ class Job:
         return Start(np.array([(runs[0] if run.breach else run).end for run in runs]), self.motion)
 
     def _permits(self, trials: Trials, delays: Sequence[float]) -> dict[str, Permit]:
-        """All units may use their permits at once, so each gets the same share of its headroom."""
-        loads = floats(self.basis)
-        headroom = np.maximum(1.0 - loads, 0.0)
-        share, reason = trials.largest_share(loads, headroom, delays) if headroom.max() > STEP else (0.0, "")
-        permitted = (loads + share * headroom).tolist()
-        return {
-            name: Permit(load, reason)
-            for name, load in zip(self.forecaster.model.site.turbines, permitted, strict=True)
-        }
+        """Units may use their permits at once, so each gets the same share of its headroom.
+
+        Where one plant feeds another, their rises cancel, so each plant's must be safe alone as well.
+        """
+        loads, names = floats(self.basis), list(self.forecaster.model.site.turbines)
+        permits = {name: Permit(max(load, 1.0)) for name, load in zip(names, self.basis, strict=True)}
+        for rows in (range(len(names)), *self.forecaster.lone_plants.values()):
+            headroom = np.maximum(1.0 - loads, 0.0) * np.isin(range(len(names)), rows)
+            share, reason = (
+                trials.largest_share(loads, headroom, delays) if headroom.max() > STEP else (0.0, "")
+            )
+            for row in rows:
+                if (load := float(loads[row] + share * headroom[row])) < permits[names[row]].load:
+                    permits[names[row]] = Permit(load, reason)
+        return permits
 
     def _answer(
         self, trials: Trials, start: Start, delays: Sequence[float], turbine: int, load: float

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ class Scenario(NamedTuple):
     """Infinite for the steady water that they lead to in the long run."""
     trip_at: float | None = None
     bypass_acts: bool = False
+    tripping: tuple[int, ...] | None = None
+    """The turbines that trip, unless all do."""
+
+    def trip_of(self, turbine: int) -> float | None:
+        return self.trip_at if self.tripping is None or turbine in self.tripping else None
 
     def later(self, delay: float) -> "Scenario":
         trip_at = None if self.trip_at is None else self.trip_at + delay
@@ -35,8 +41,16 @@ class Drive(NamedTuple):
     trip_time: float
 
 
+class Health(Enum):
+    SOUND = auto()
+    UNPROVEN = auto()
+    """Locked out, so it is counted on for nothing. It goes on shutting, as its reflex would have it."""
+    STUCK = auto()
+    """It stays where it is, except after a trip, when to come free and shut is worse for the bank."""
+
+
 class Relief(NamedTuple):
-    """A bypass whose regulator works. `vanes_per_load` and `stroke` are in the vanes' measure."""
+    """A regulated bypass. `vanes_per_load` and `stroke` are in the vanes' measure."""
 
     link: int
     turbine: int
@@ -48,8 +62,26 @@ class Relief(NamedTuple):
     synchronous: bool
     delay: float
     opening_time: float
+    health: Health = Health.SOUND
 
-    def opening(self, times: Floats, vanes: Floats, position: float, *, tripping: bool) -> Floats:
+    def opening(self, times: Floats, vanes: Floats, position: float, scenario: Scenario) -> Floats:
+        """One that does not act on a trip opens no further, but still shuts if it was shutting."""
+        trip_at = scenario.trip_of(self.turbine)
+        if self.health is not Health.SOUND:
+            begins = 0.0 if self.health is Health.UNPROVEN and not self.synchronous else trip_at
+            shut_by = self.stroke.at(0.0) - self.stroke.at(times - (np.inf if begins is None else begins))
+            return np.asarray(np.maximum(position - shut_by * self.per_vanes, 0.0))
+        opening = self._regulated(times, vanes, position, tripping=scenario.bypass_acts)
+        if trip_at is not None and not scenario.bypass_acts:
+            first = int(np.searchsorted(times, trip_at))
+            opening[first:] = np.minimum.accumulate(opening[first:])
+        return opening
+
+    @property
+    def ends_shut(self) -> bool:
+        return not (self.synchronous or self.health is Health.STUCK)
+
+    def _regulated(self, times: Floats, vanes: Floats, position: float, *, tripping: bool) -> Floats:
         """The course of `models.stroke.Regulator`, for many times at once."""
         if self.synchronous:
             total = np.maximum.accumulate(np.maximum(vanes, vanes[0] + position / self.per_vanes))
@@ -73,10 +105,7 @@ class Motion:
     reliefs: Sequence[Relief] = ()
 
     def schedule(self, even: Floats, scenario: Scenario) -> tuple[Floats, Floats]:
-        """Times that hold the `even` ones and every corner, and the loads [time, link].
-
-        A bypass that does not act on a trip opens no further, but still shuts if it was shutting.
-        """
+        """Times that hold the `even` ones and every corner, and the loads [time, link]."""
         paths = [self._path(index, scenario) for index in range(len(self.drives))]
         corners = [
             np.linspace(path[0, i], path[0, i + 1], _POINTS_PER_STROKE + 1)
@@ -94,11 +123,7 @@ class Motion:
             loads[:, index] = np.interp(times, *path)
         for relief in self.reliefs:
             vanes = loads[:, relief.turbine] * relief.vanes_per_load
-            opening = relief.opening(times, vanes, self.loads[relief.link], tripping=scenario.bypass_acts)
-            if scenario.trip_at is not None and not scenario.bypass_acts:
-                first = int(np.searchsorted(times, scenario.trip_at))
-                opening[first:] = np.minimum.accumulate(opening[first:])
-            loads[:, relief.link] = opening
+            loads[:, relief.link] = relief.opening(times, vanes, self.loads[relief.link], scenario)
         within = (times >= even[0]) & (times <= even[-1])
         return times[within], loads[within]
 
@@ -112,11 +137,8 @@ class Motion:
         ramps = [(0.0, drive.goal, drive.stroke)]
         if scenario.goals is not None and not np.isnan(scenario.goals[turbine]):
             ramps.append((scenario.asked_at, scenario.goals[turbine], drive.load_time))
-        if scenario.trip_at is not None:
-            ramps = [
-                *(each for each in ramps if each[0] <= scenario.trip_at),
-                (scenario.trip_at, 0.0, drive.trip_time),
-            ]
+        if (trip_at := scenario.trip_of(turbine)) is not None:
+            ramps = [*(each for each in ramps if each[0] <= trip_at), (trip_at, 0.0, drive.trip_time)]
         load, corners = self.loads[turbine], []
         for (start, goal, stroke), cut in zip(ramps, [*(each[0] for each in ramps[1:]), np.inf], strict=True):
             duration = abs(goal - load) * stroke + _INSTANT

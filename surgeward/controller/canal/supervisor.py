@@ -9,19 +9,19 @@ from surgeward.config.canal.model import SiteModel, systems
 from surgeward.config.plant import Plant
 from surgeward.controller.alarm_table import Kind
 from surgeward.controller.alarms import Condition
+from surgeward.controller.canal.estimates import Estimates
 from surgeward.controller.canal.forecaster import CELLS, Forecaster, members_of
+from surgeward.controller.canal.hazards import Hazards
 from surgeward.controller.canal.job import Job
 from surgeward.controller.canal.motion import Motion, Scenario
 from surgeward.controller.canal.tracker import LOCKING_ON, UPDATES, Tracker
 from surgeward.controller.canal.units import Units
 from surgeward.controller.commands import Command, Verdict
-from surgeward.controller.forecast import HOLD, TRIP, TRIP_BYPASS_FAILS, Outlook, Pace
+from surgeward.controller.forecast import Outlook, Pace
 from surgeward.controller.inputs import Inputs
-from surgeward.controller.limits import ForecastLimits
 from surgeward.controller.load_desk import LoadDesk
 from surgeward.controller.load_limit import SAME_LOAD
-from surgeward.controller.supervisor import Estimate, Status, Supervisor
-from surgeward.signals import Quality
+from surgeward.controller.supervisor import Status, Supervisor
 
 _LEAST_INTERVAL = 1.0  # s
 _AGE, _LIFE = 8, 3  # intervals, for which a forecast may be shown and its clearance holds
@@ -33,24 +33,22 @@ def supervisors(plant: Plant, pace: Pace, now: float) -> list[Supervisor]:
 
 class CanalSupervisor:
     def __init__(self, site: Plant, name: str, pace: Pace, now: float) -> None:
-        self._model = model = SiteModel(site, CELLS)
+        model = SiteModel(site, CELLS)
         self._pace, self._forecaster = pace, Forecaster(SiteModel(site, CELLS), pace)
-        self._tracker = Tracker(model, now)
+        self._tracker = Tracker(model, pace, now)
         self._units = Units(model, self._tracker, now)
         self._interval = max(model.round_trip / UPDATES, pace.interval, _LEAST_INTERVAL)
         self._max_age = max(pace.max_age, _AGE * self._interval)
         self._desk = LoadDesk(self._units.loads, self._max_age, now)
         self._switches = {switch: each for each in self._units.bypasses.values() for switch in each.switches}
-        self._limits = ForecastLimits(self._forecaster.limits, model.period, (HOLD, TRIP, TRIP_BYPASS_FAILS))
+        self._hazards = Hazards(name, self._forecaster)
+        self._estimates = Estimates(model, self._tracker, wanted=pace.permissives)
         self.name, self.period = name, model.period
         self.variables: Collection[str] = tuple(model.variables)
         self.setpoints: Collection[str] = (*self._desk.units, *self._switches)
-        self.trends: Collection[str] = [
-            f"{each}.strickler" for each, canal in site.canals.items() if canal.strickler
-        ]
+        self.trends: Collection[str] = self._estimates.trends
         self._forecast_at = -math.inf
         self._forecast_for: tuple[object, list[float]] = (None, [])
-        self._estimates: tuple[object, dict[str, Estimate]] = (None, {})
 
     def warm_up(self) -> None:
         model = self._forecaster.model
@@ -66,10 +64,8 @@ class CanalSupervisor:
             for unit in self._units.loads:
                 unit.disturb()
         self._desk.observe(outlook, tracker.doubt, tracker.doubt * (tracker.started_at is None), now)
-        if (
-            outlook and outlook.cases
-        ):  # until it has locked on, the band holds waves that are hardly ever there
-            self._limits.update(outlook, with_band=not outlook.doubt)
+        if outlook and outlook.cases:
+            self._hazards.update(outlook)
 
     def judge(self, command: Command, now: float) -> Verdict:
         if bypass := self._switches.get(command.target):
@@ -89,42 +85,12 @@ class CanalSupervisor:
             outputs |= bypass.outputs
         equipment = {name: bypass.report() for name, bypass in self._units.bypasses.items()}
         conditions = list(self._conditions(doubt, now))
-        return Status(self._estimates_now(), permissives, outputs, conditions, outlook, doubt, equipment)
-
-    def _estimates_now(self) -> dict[str, Estimate]:
-        tracker, model = self._tracker, self._model
-        quality = (
-            Quality.BAD
-            if tracker.started_at is None
-            else Quality.UNCERTAIN
-            if tracker.doubt
-            else Quality.GOOD
-        )
-        if self._estimates[0] != (tracker.updates, quality):
-            found = dict.fromkeys((*model.variables, *self.trends), Estimate(None, None, quality))
-            if quality is not Quality.BAD:
-                found |= {name: Estimate(*each, quality) for name, each in self._estimated()}
-            self._estimates = ((tracker.updates, quality), found)
-        return self._estimates[1]
-
-    def _estimated(self) -> Iterator[tuple[str, tuple[float, float]]]:
-        model, estimator = self._model, self._tracker.estimator
-        for name in model.variables if self._pace.permissives else ():
-            yield name, estimator.estimate(name, self._tracker.instruments.loads)
-        frictions = zip(
-            model.view(estimator.mean).friction, model.view(estimator.modes).friction, strict=True
-        )
-        for reach, (friction, modes) in zip(model.system.reaches, frictions, strict=True):
-            if math.isfinite(strickler := reach.strickler / math.sqrt(friction)):
-                yield (
-                    f"{reach.name}.strickler",
-                    (strickler, float(strickler * np.linalg.norm(modes) / friction / 2)),
-                )
+        return Status(self._estimates.now(), permissives, outputs, conditions, outlook, doubt, equipment)
 
     def _conditions(self, doubt: str, now: float) -> Iterator[Condition]:
         """A failed instrument has an alarm of its own, so its effect on the forecast gets none."""
         tracker = self._tracker
-        yield from self._limits.conditions(now, self._max_age)
+        yield from self._hazards.conditions(now, self._max_age)
         yield from self._desk.conditions()
         for bypass in self._units.bypasses.values():
             yield from bypass.conditions()
@@ -158,10 +124,11 @@ class CanalSupervisor:
             return None
         self._forecast_at, self._forecast_for = now, (modes, courses)
         life = min(max(_LIFE * self._interval, 3 * self._desk.turnaround), self._max_age)
+        members = members_of(tracker.estimator.mean, tracker.estimator.modes)
         return Job(
             self._forecaster,
             at=now,
-            members=members_of(tracker.estimator.mean, tracker.estimator.modes),
+            members=members if self._pace.permissives else members[:1],
             backlog=(instruments.elapsed, Motion(*instruments.mean_loads, drives=[])),
             motion=self._units.motion(),
             basis=basis,

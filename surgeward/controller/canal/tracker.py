@@ -1,11 +1,12 @@
 """Keeps the estimator in step with the instruments, and says when it cannot be trusted."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from surgeward.config.canal.model import SiteModel
 from surgeward.controller.canal.estimator import Estimator, Misfit
 from surgeward.controller.canal.instruments import Instruments
+from surgeward.controller.forecast import Pace
 from surgeward.controller.inputs import Inputs
 from surgeward.models.canal.model import Breach
 from surgeward.models.canal.steady import NoBackwater
@@ -16,14 +17,18 @@ LOCKING_ON = "waves from before the start may still be under way, until one roun
 _FIRST_LOOK = 1.0  # s of readings to start from
 _RIDE_THROUGH = 3.0  # s for which a load may always be taken to have stayed
 _OFF_BY, _OFF_BY_SIGMAS = 0.02, 4.0  # of the depth, and standard deviations
+_ABSURD = {"friction": 2.5, "breadth": 1.3, "length": 1.3}
 # Shares of a round trip:
 _UNDRIVEN, _UNGAUGED = 1 / 64, 1 / 4  # for which the model may run on without a load, and without gauges
 _MISFIT, _HOPELESS = 1 / 6, 1 / 2  # a misfit so long is no late front; after the second, start afresh
 
 
 class Tracker:
-    def __init__(self, model: SiteModel, now: float) -> None:
+    def __init__(self, model: SiteModel, pace: Pace, now: float) -> None:
         self._model, self._round_trip = model, model.round_trip
+        self._longest_unknown = max(
+            _UNDRIVEN * model.round_trip, _RIDE_THROUGH, 3 * model.site.scan, 3 * pace.longest_scan
+        )
         self.instruments, self.estimator = Instruments(model), Estimator(model)
         self.started_at: float | None = None
         self.updates = 0
@@ -40,12 +45,13 @@ class Tracker:
     def observe(self, inputs: Inputs, now: float) -> None:
         instruments, gap, self._now = self.instruments, now - self._now, now
         instruments.take(inputs, gap)
-        unknown = now - self._driven_at > max(_UNDRIVEN * self._round_trip, _RIDE_THROUGH, 1.5 * gap)
+        unknown = now - self._driven_at > self._longest_unknown
         unseen = now - self._gauged_at > _UNGAUGED * self._round_trip
         self._driven_at = self._driven_at if instruments.undriven else now
         self._gauged_at = self._gauged_at if instruments.ungauged else now
         if self.started_at is not None and (unknown or unseen):
             self.started_at = None
+            instruments.forget()
         if self.started_at is None:
             self._start(now)
         elif instruments.elapsed >= self._round_trip / UPDATES:
@@ -80,20 +86,25 @@ class Tracker:
 
     def _judge(self, misfits: Mapping[str, Misfit], now: float) -> None:
         """A mismatch stands until a whole round trip has fitted, since one quiet spell proves nothing."""
-        variables, least = self._model.site.variables, _OFF_BY * min(self._model.depths)
-        self._off_since = {
-            name: self._off_since.get(name, now)
-            for name, (error, sigma) in misfits.items()
-            if abs(error) > max(_OFF_BY_SIGMAS * sigma, least * (variables[name].unit == "m"))
-        }
+        found = dict(self._misfits(misfits))
+        self._off_since = {name: self._off_since.get(name, now) for name in found}
         name, since = min(self._off_since.items(), key=lambda each: each[1], default=("", math.inf))
         if now - since > _MISFIT * self._round_trip:
-            error, unit = misfits[name].error, variables[name].unit
-            self.mismatch = (
-                f"{name} reads {abs(error):.2f} {unit} {'above' if error > 0 else 'below'} the model"
-            )
-            self._misfit_at = now
+            self.mismatch, self._misfit_at = found[name], now
         elif now - self._misfit_at > self._round_trip:
             self.mismatch = ""
         if now - since > _HOPELESS * self._round_trip:
             self.started_at = None
+
+    def _misfits(self, misfits: Mapping[str, Misfit]) -> Iterator[tuple[str, str]]:
+        """Each reading that the model does not meet, and each factor that meets them only by being absurd."""
+        model, least = self._model, _OFF_BY * min(self._model.depths)
+        for name, (error, sigma) in misfits.items():
+            unit, side = model.site.variables[name].unit, "above" if error > 0 else "below"
+            if abs(error) > max(_OFF_BY_SIGMAS * sigma, least * (unit == "m")):
+                yield name, f"{name} reads {abs(error):.2f} {unit} {side} the model"
+        factors = model.view(self.estimator.mean)
+        for what, most in _ABSURD.items():
+            for name, factor in zip(model.cells, getattr(factors, what), strict=True):
+                if not 1 / most < factor < most:
+                    yield f"{name} {what}", f"the {what} of {name} would be {factor:.2f} times the file's"

@@ -18,7 +18,7 @@ from surgeward.models.canal.model import Run
 from surgeward.models.jit import Floats
 
 _MOMENTS, _REFINEMENTS = 12, 3
-_CYCLES = 1.1  # of the period, for which each run goes on
+_CYCLES = 1.1  # of the period, for which a run goes on after its trip
 _ATTEMPTS = 5
 _SPARE = 0.01  # left by the search, so that a trip at a slightly worse moment does not undo its result
 _FAR = 3  # bands
@@ -33,6 +33,14 @@ class Trial:
     run: Run
     excess: Floats
 
+    @property
+    def is_far_off(self) -> bool:
+        """The long run gets no band: the roughness at that load will be learned hours before it matters."""
+        return math.isinf(self.scenario.asked_at)
+
+    def edge(self, bands: Floats) -> Floats:
+        return self.excess if self.is_far_off else self.excess + bands
+
 
 class Trials:
     def __init__(self, forecaster: Forecaster, start: Start) -> None:
@@ -46,22 +54,20 @@ class Trials:
         self._load_time = max(drive.load_time for drive in start.motion.drives)
 
     def _run(self, scenario: Scenario, state: Floats | None = None) -> Run:
-        """From the start, until the last change has had its cycle."""
+        """From the start, until the last change has played out."""
         forecaster, motion = self._forecaster, self._start.motion
         state = self._start.members[0] if state is None else state
         if scenario.goals is not None and math.isinf(scenario.asked_at):
             return forecaster.settled(state, motion, scenario.goals)
         change = scenario.asked_at if scenario.trip_at is None else scenario.trip_at
         before = forecaster.run(state, motion, scenario, 0.0, change)
-        return (
-            before
-            if before.breach
-            else forecaster.run(before.end, motion, scenario, change, self._end(scenario))
-        )
+        if before.breach:
+            return before
+        return forecaster.run(before.end, motion, scenario, change, self._end(scenario))
 
     def _end(self, scenario: Scenario) -> float:
         if scenario.trip_at is None:
-            return scenario.asked_at + self._load_time + self._span
+            return scenario.asked_at + self._load_time + self._forecaster.horizon
         return scenario.trip_at + self._span
 
     def _trial(self, scenario: Scenario, run: Run | None = None) -> Trial:
@@ -78,46 +84,50 @@ class Trials:
         return [*found, *map(self._trial, later + [Scenario(goals, math.inf)] * self._settles)]
 
     def _search(self, loading: Scenario) -> list[Trial]:
-        forecaster, motion, alone = self._forecaster, self._start.motion, self._trial(loading)
-        if alone.run.breach or not forecaster.limits:
+        alone = self._trial(loading)
+        if alone.run.breach or not self._forecaster.limits:
             return [alone]
         states = {0.0: self._start.members[0]}
+        plants = (None, *self._forecaster.lone_plants.values())
+        trips = [
+            trial for each in plants for trial in self._trips(loading._replace(tripping=each), alone, states)
+        ]
+        return _nearest([alone, *trips])
+
+    def _trips(self, loading: Scenario, alone: Trial, states: dict[float, Floats]) -> list[Trial]:
+        """At even moments, and then closer about the worst for each limit that a worse one could pass."""
+        forecaster, motion = self._forecaster, self._start.motion
 
         def tripped(moment: float) -> Trial:
             since, scenario = max(time for time in states if time <= moment), loading._replace(trip_at=moment)
             states[moment] = forecaster.run(states[since], motion, loading, since, moment, 2).end
-            return self._trial(
-                scenario, forecaster.run(states[moment], motion, scenario, moment, self._end(scenario))
-            )
+            run = forecaster.run(states[moment], motion, scenario, moment, self._end(scenario))
+            return self._trial(scenario, run)
 
         first = motion.loaded_at(loading)
         moments, spacing = np.linspace(first, first + self._span, _MOMENTS, endpoint=False, retstep=True)
         trips = [tripped(moment) for moment in moments.tolist()]
         for _ in range(_REFINEMENTS):
-            spacing /= 2
-            close = (
-                np.ptp([each.excess for each in trips], axis=0) / 2
-                + np.max([each.excess for each in trips], axis=0)
-                > 0
-            )
+            spacing, excesses = spacing / 2, np.array([each.excess for each in trips])
+            close = excesses.max(axis=0) + np.ptp(excesses, axis=0) / 2 > 0
             centres = {each.scenario.trip_at or 0.0 for each in _nearest([alone, *trips], close)[1:]}
             around = {moment + side * float(spacing) for moment in centres for side in (-1, 1)}
-            trips += [tripped(moment) for moment in around - states.keys() if moment > loading.asked_at]
-        return _nearest([alone, *trips])
+            trips += [tripped(moment) for moment in sorted(around) if moment > loading.asked_at]
+        return trips
 
     def bands(self, trials: Sequence[Trial]) -> Floats:
         """By limit, in the trial that comes nearest to it. Where it is far off, any trial's band will do."""
+        trials = [each for each in trials if not each.is_far_off]
         excesses = np.array([each.excess for each in trials])
         found: dict[int, Floats] = {}
         nearest, bands = excesses.argmax(axis=0).tolist(), np.zeros(excesses.shape[1])
         for limit in np.argsort(-excesses.max(axis=0)).tolist():
             trial = trials[row := nearest[limit]]
-            if row not in found and not (
-                found and trial.excess[limit] + _FAR * max(each[limit] for each in found.values()) < 0
-            ):
+            widest = max((each[limit] for each in found.values()), default=np.inf)
+            if row not in found and trial.excess[limit] + _FAR * widest >= 0:
                 others = (self._run(trial.scenario, state) for state in self._start.members[1:])
                 found[row] = self._forecaster.band([trial.run, *others])
-            bands[limit] = found[row][limit] if row in found else max(each[limit] for each in found.values())
+            bands[limit] = found[row][limit] if row in found else widest
         return bands
 
     def largest_share(self, loads: Floats, headroom: Floats, delays: Sequence[float]) -> tuple[float, str]:
@@ -131,9 +141,8 @@ class Trials:
         def margins(shares: Floats) -> Floats:
             found = np.full(len(shares), -_BREACHED)
             for row, goals in enumerate(loads + np.outer(share * shares, headroom)):
-                found[row] = (
-                    margin([self._trial(each._replace(goals=goals)) for each in scenarios], bands) - _SPARE
-                )
+                tried = [self._trial(each._replace(goals=goals)) for each in scenarios]
+                found[row] = margin(tried, bands) - _SPARE
                 if found[row] < 0:  # the search ends at the first failure
                     break
             return found
@@ -155,16 +164,18 @@ class Trials:
         failing = [each for each in trials if margin([each], bands) < 0] or trials
         worst = min(failing, key=lambda each: (each.scenario.trip_at is not None, margin([each], bands)))
         trip_at, scenario, cause = worst.scenario.trip_at, worst.scenario, ""
-        if math.isinf(scenario.asked_at):
+        if worst.is_far_off:
             cause, scenario = "in the long run, ", scenario._replace(asked_at=0.0)
         if trip_at is not None:
-            unaided = " without the bypass" * bool(self._forecaster.model.site.regulated)
-            cause = f"after a trip{unaided} {spoken_time(trip_at - worst.scenario.asked_at)} later, "
+            site = self._forecaster.model.site
+            names = " and ".join(list(site.turbines)[row] for row in scenario.tripping or ())
+            kind = f" of {names} alone" * bool(names) + " without the bypass" * bool(site.regulated)
+            cause = f"after a trip{kind} {spoken_time(trip_at - worst.scenario.asked_at)} later, "
         if worst.run.breach:
             return cause + worst.run.breach.what, scenario
-        index = int((worst.excess + bands).argmax())
+        index = int(worst.edge(bands).argmax())
         limit = self._forecaster.limits[index]
-        reach = limit.describe(worst.excess[index] + bands[index]) + self._forecaster.place(limit, worst.run)
+        reach = limit.describe(worst.edge(bands)[index]) + self._forecaster.place(limit, worst.run)
         return f"{cause}{limit.variable.name} could {limit.verb} to {reach}", scenario
 
     def margin_after(self, goals: Floats, delay: float, bands: Floats) -> float:
@@ -175,7 +186,7 @@ class Trials:
 
 def margin(trials: Sequence[Trial], bands: Floats) -> float:
     """The least distance to a limit, with its band."""
-    excesses = (np.append(each.excess + bands, _BREACHED if each.run.breach else -np.inf) for each in trials)
+    excesses = (np.append(each.edge(bands), _BREACHED if each.run.breach else -np.inf) for each in trials)
     return -max(float(each.max()) for each in excesses)
 
 

@@ -1,10 +1,9 @@
 """A canal's turbines and bypasses: where they stand, and where they are going."""
 
 from collections import deque
-from collections.abc import Iterator
 
 from surgeward.config.canal.model import SiteModel
-from surgeward.controller.canal.motion import Drive, Motion, Relief
+from surgeward.controller.canal.motion import Drive, Health, Motion, Relief
 from surgeward.controller.canal.tracker import Tracker
 from surgeward.controller.commands import Refusal
 from surgeward.controller.inputs import Inputs
@@ -29,6 +28,7 @@ class Units:
         for bypass in self.bypasses.values():
             bypass.why_fixed = "it takes over the lost flow, and shuts over some round trips"
         self._recent: deque[tuple[float, list[float]]] = deque()
+        self._now = now
         self._tripped = dict.fromkeys(site.turbines, False)
         self._halts: dict[str, tuple[float, float]] = {}  # by turbine: the load, and until when
 
@@ -43,6 +43,8 @@ class Units:
             unit.held, self._tripped[unit.name] = None, bool(inputs.switch(f"{unit.name}.tripped"))
         for bypass in self.bypasses.values():
             was_available, row = bypass.available, self._model.link[bypass.turbine]
+            if now - self._now > bypass.watch.window:  # a trip may have passed unseen
+                bypass.watch.lose_track()
             bypass.observe(inputs, now)
             unit, each = self.loads[row], measured[row]
             if bypass.in_doubt:
@@ -52,6 +54,7 @@ class Units:
                 self._halts[unit.name] = (each.load, now + _HALT + 4 * self._model.site.scan)
             load, until = self._halts.get(unit.name, (0.0, now))
             unit.run_back(load if now < until else None)
+        self._now = now
 
     def _load(self, link: str, law: Law) -> float:
         """As that quantity, whichever its instrument reads."""
@@ -85,36 +88,29 @@ class Units:
             heading = unit.heading
             goal = load if heading.goal is None else heading.goal
             drives.append(Drive(goal, heading.stroke, table.load_time, table.trip_time))
-        return Motion(loads, model.laws, drives, list(self._reliefs(loads)))
+        return Motion(
+            loads, model.laws, drives, [self._relief(each, loads) for each in self.bypasses.values()]
+        )
 
-    def _reliefs(self, loads: Floats) -> Iterator[Relief]:
-        """Any other bypass stays where it is."""
-        model, site = self._model, self._model.site
-        for name, bypass in self.bypasses.items():
-            table, row, regulator = site.bypasses[name], model.link[bypass.turbine], bypass.watch.regulator
-            if not (bypass.available and table.stroke):
-                continue
-            per_load = self._per_flow(bypass.turbine, Law.OPENING) / self._per_flow(
-                bypass.turbine, Law(model.laws[row])
-            )
-            total = loads[row] * per_load + loads[model.link[name]] / site.per_vanes(name)
-            # The valve's own position places it on the stroke, whatever the watch has seen of the start.
-            playing = bool(regulator and regulator.stroke) or self._tripped[bypass.turbine]
-            playing |= bool(loads[model.link[name]] > SAME_LOAD)
-            if (
-                regulator
-                and regulator.stroke
-                and regulator.clock < site.turbines[bypass.turbine].trip_time + table.opening_time
-            ):
-                total = regulator.total
-            yield Relief(
-                model.link[name],
-                row,
-                per_load,
-                site.per_vanes(name),
-                fixed_stroke(table.stroke, float(total)),
-                playing,
-                bypass.synchronous,
-                table.delay,
-                table.opening_time,
-            )
+    def _relief(self, bypass: Bypass, loads: Floats) -> Relief:
+        model, site, regulator = self._model, self._model.site, bypass.watch.regulator
+        table, link, row = site.bypasses[bypass.name], model.link[bypass.name], model.link[bypass.turbine]
+        opening, load = (self._per_flow(bypass.turbine, law) for law in (Law.OPENING, Law(model.laws[row])))
+        per_vanes, playing = site.per_vanes(bypass.name), bool(regulator and regulator.stroke)
+        # Once it has had time to open, the valve's own position places it on the stroke.
+        total = loads[row] * opening / load + loads[link] / per_vanes
+        opened_by = site.turbines[bypass.turbine].trip_time + table.opening_time
+        if regulator and playing and bypass.available and regulator.clock < opened_by:
+            total = regulator.total
+        return Relief(
+            link,
+            row,
+            opening / load,
+            per_vanes,
+            fixed_stroke(table.stroke or (), float(total)),
+            playing or self._tripped[bypass.turbine] or bool(loads[link] > SAME_LOAD),
+            bypass.synchronous,
+            table.delay,
+            table.opening_time,
+            Health.SOUND if bypass.available else Health.STUCK if bypass.stuck else Health.UNPROVEN,
+        )

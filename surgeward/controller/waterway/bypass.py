@@ -61,6 +61,11 @@ class Bypass:
         return not (self._fault or self._locked or self._unguided)
 
     @property
+    def stuck(self) -> bool:
+        """Any other valve that is unavailable may still follow its reflex."""
+        return self._unguided or bool(self._fault and self._fault[0] is Kind.VALVE_STICKING)
+
+    @property
     def _unguided(self) -> bool:
         """Only the scan moves it, and the scan cannot see the vanes."""
         return f"{self.name}.opening" in self._outputs and self._vanes is None

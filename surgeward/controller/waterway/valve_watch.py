@@ -1,5 +1,6 @@
 """Follows what a bypass regulator should be doing, and notices a valve that does not do it."""
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from itertools import pairwise
@@ -31,6 +32,10 @@ class ValveWatch:
         """How long a rejection may take to show."""
         driven = scan_latency(plant) if f"{name}.opening" in plant.outputs else 0.0
         self._allowance = valve.delay + _SKEW + plant.scan + driven
+        # A canal's stroke has no armed rival and lasts for hours, so it is worth finding again halfway.
+        self._rejoins_after = (
+            unit.trip_time + valve.opening_time + self.window if name in plant.lent() else math.inf
+        )
         self.regulator: Regulator | None = None
         self.command = 0.0
         """The opening that the bypass should have, in its own measure."""
@@ -52,7 +57,11 @@ class ValveWatch:
     ) -> tuple[Kind, str] | None:
         """Returns the fault that shows in this scan, if one does. The reflex needs no `measured` position."""
         position = (self.command if measured is None else measured) / self._per_vanes
+        unseen = self.regulator and self.regulator.stroke and not self.witnessed
+        if rejoining := bool(unseen) and now - self._tracked_since > self._rejoins_after:
+            self.lose_track()
         self._follow(vanes, position, in_plc, now, hold=hold)
+        self.witnessed |= rejoining
         least, most = self._expect(vanes, now)
         assert self.regulator
         self._at, opening = now, self.regulator.stroke and self.regulator.clock < self._unit.trip_time + 1

@@ -11,6 +11,8 @@ from surgeward.models.canal.sections import wet_all
 from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats, Records, inlined, kernel
 
+_END_CELLS = 6  # an end cell has only the slope that so many share, so that no front is extrapolated
+
 
 @inlined
 def drag_of(friction: float, flow: float, area: float, perimeter: float) -> float:
@@ -63,8 +65,8 @@ def _reconstruct(reaches: Records, values: Floats, left: Floats, right: Floats) 
     for reach in reaches:
         for end, inward in ((reach.first, 1), (reach.stop - 1, -1)):
             slope = values[end + inward] - values[end]
-            if reach.stop - reach.first > 2:
-                slope = _gentler(slope, values[end + 2 * inward] - values[end + inward])
+            for count in range(1, min(_END_CELLS, reach.stop - reach.first - 1)):
+                slope = _gentler(slope, values[end + (count + 1) * inward] - values[end + count * inward])
             left[end], right[end] = values[end] - 0.5 * inward * slope, values[end] + 0.5 * inward * slope
 
 

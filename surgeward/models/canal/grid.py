@@ -36,8 +36,8 @@ def usual_depths(system: System, levels: Mapping[str, float]) -> list[float]:
         own = [known[end] for each in pool for end in (each.source, each.sink) if end in known]
         own += [each.level for each in pool if each.level is not None]
         for reach in pool:
-            waters = [*(own or known.values()), reach.lowest_bank(0.0, reach.length)]
-            found = (level - bed for level in waters for bed in reach.bed if bed < level < math.inf)
+            waters = [*(own or known.values()), *(level for _, level in reach.bank)]
+            found = (level - bed for level in waters for bed in reach.bed if bed < level)
             depths[reach.name] = min(found, default=1.0)
     return [depths[reach.name] for reach in system.reaches]
 
@@ -55,7 +55,7 @@ def build_grid(system: System, faces: Sequence[Floats], depths: Sequence[float])
         left=_layers([(reach, at[:-1]) for reach, at in pairs]),
         right=_layers([(reach, at[1:]) for reach, at in pairs]),
         basins=stack([_basin(node, deepest) for node in system.nodes], [deepest] * len(system.nodes)),
-        bank=np.array([reach.lowest_bank(*cell) for reach, at in pairs for cell in pairwise(at)]),
+        bank=np.array([reach.bank_beside(*cell) for reach, at in pairs for cell in pairwise(at)]),
         dry=middle[0, 0] + _DRY * np.repeat(depths, counts),
         reaches=_records(
             records.REACH,
@@ -78,15 +78,24 @@ def build_joints(system: System, grid: Grid) -> Joints:
     arms: list[dict[str, float]] = []
     for row, (reach, cells) in enumerate(zip(system.reaches, grid.reaches, strict=True)):
         backflow_loss = reach.entrance_loss * (system.nodes[index[reach.sink]].level is not None)
-        ends = (
+        sides = (
             (reach.source, cells["first"], -1, reach.entrance_loss),
             (reach.sink, cells["stop"] - 1, 1, backflow_loss),
         )
         arms += [
             {"reach": row, "node": index[node], "cell": cell, "sign": sign, "loss": loss}
-            for node, cell, sign, loss in ends
+            for node, cell, sign, loss in sides
         ]
-    nodes = [vars(node) | {"kind": _kind(node), "level": 0.0} for node in system.nodes]
+    ends = [end for reach in system.reaches for end in (reach.source, reach.sink)]
+    nodes = [
+        vars(node)
+        | {
+            "kind": _kind(node),
+            "level": 0.0,
+            "passage": _kind(node) == records.JUNCTION and ends.count(node.name) > 1,
+        }
+        for node in system.nodes
+    ]
     links = [
         vars(link) | {"source": index[link.source], "sink": index.get(link.sink or "", -1)}
         for link in system.links
@@ -129,10 +138,11 @@ def _weirs(pairs: Sequence[tuple[Reach, Floats]], starts: Sequence[int]) -> Iter
 
 
 def _stations(system: System, faces: Sequence[Floats], starts: Sequence[int]) -> Iterator[dict[str, float]]:
-    """Each lies between the middles of a cell and the next, or beyond them at a canal's end."""
     rows = {reach.name: row for row, reach in enumerate(system.reaches)}
     for station in system.stations:
         row = rows[station.reach]
-        position = station.distance / faces[row][1] - 0.5
-        cell = min(max(math.floor(position), 0), len(faces[row]) - 3)
-        yield {"reach": row, "cell": starts[row] + cell, "share": position - cell}
+        position, last = station.distance / faces[row][1] - 0.5, len(faces[row]) - 2
+        cell = min(max(math.floor(position), 0), last)
+        arm = 2 * row if position < 0 else 2 * row + 1 if cell == last else -1
+        share = abs(position - cell) * (1 if arm < 0 else 2)
+        yield {"reach": row, "cell": starts[row] + cell, "arm": arm, "share": share}

@@ -156,6 +156,9 @@ def _inspect(grid: Grid, cells: Cells, joints: Joints, ending: Record) -> float:
 def _observe(grid: Grid, state: State, cells: Cells, joints: Joints, readings: Readings) -> None:
     find_crests(grid, cells)
     _observe_nodes(state, cells, joints, readings)
+    _observe_stations(grid, state, cells, joints, readings)
+    for arm in joints.arms:  # a sudden change shows at the face first
+        cells.crest[arm.cell] = max(cells.crest[arm.cell], arm.level)
     for index, reach in enumerate(grid.reaches):
         freeboard, velocity = math.inf, 0.0
         for i in range(reach.first, reach.stop):
@@ -166,17 +169,21 @@ def _observe(grid: Grid, state: State, cells: Cells, joints: Joints, readings: R
         readings.outflow[index] = joints.arms[2 * index + 1].flow
     for weir in grid.weirs:
         readings.spill[weir.reach] += weir.coefficient * overflow(cells.level[weir.cell], weir.crest)
-    for index, station in enumerate(grid.stations):
-        level = _at(station, cells.level)
-        readings.station_level[index] = level
-        readings.station_flow[index] = _at(station, cells.flow) * state.breadth[station.reach]
-        nearest = station.cell + (station.share > 0.5)
-        readings.station_crest[index] = level + cells.crest[nearest] - cells.level[nearest]
 
 
 @inlined
-def _at(station: Record, values: Floats) -> float:
-    return float(values[station.cell] + station.share * (values[station.cell + 1] - values[station.cell]))
+def _observe_stations(grid: Grid, state: State, cells: Cells, joints: Joints, readings: Readings) -> None:
+    for index, station in enumerate(grid.stations):
+        cell, share, breadth = station.cell, station.share, state.breadth[station.reach]
+        if station.arm < 0:
+            next_level, next_flow = cells.level[cell + 1], breadth * cells.flow[cell + 1]
+        else:
+            arm = joints.arms[station.arm]
+            next_level, next_flow = arm.level, arm.sign * arm.flow
+        level = readings.station_level[index] = cells.level[cell] + share * (next_level - cells.level[cell])
+        readings.station_flow[index] = (1 - share) * breadth * cells.flow[cell] + share * next_flow
+        nearest = cell + (station.arm < 0 and share > 0.5)
+        readings.station_crest[index] = level + cells.crest[nearest] - cells.level[nearest]
 
 
 @inlined
@@ -191,7 +198,6 @@ def _observe_nodes(state: State, cells: Cells, joints: Joints, readings: Reading
     for arm in joints.arms:
         crest = state.head[arm.node] + cells.crest[arm.cell] - cells.level[arm.cell]
         readings.crest[arm.node] = max(readings.crest[arm.node], crest)
-        cells.crest[arm.cell] = max(cells.crest[arm.cell], arm.level)
 
 
 @inlined

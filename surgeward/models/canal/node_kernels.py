@@ -44,6 +44,15 @@ def link_flow(links: Records, index: int, upper: float, lower: float) -> float:
     return float(flow)
 
 
+@kernel
+def drawdown_of(loss: float, velocity: float, approach: float, passage: bool) -> float:
+    """Below its node, of water that enters a canal.
+
+    In a passage it must pay for any gain in speed. For free, that would feed a wave on each round trip.
+    """
+    return max(loss * velocity**2, passage * (velocity**2 - approach**2)) / (2 * GRAVITY)
+
+
 @inlined
 def heads_at(link: Record, heads: Floats) -> tuple[float, float]:
     return heads[link.source], heads[link.sink] if link.sink >= 0 else link.tailwater
@@ -59,10 +68,11 @@ def _add_arm(grid: Grid, state: State, joints: Joints, arm: Record) -> None:
     flow = arm.inner_flow + (arm.inner_flow / arm.inner_area - speed) * strip * rise
     velocity, celerity = flow / area, math.sqrt(GRAVITY * area / width)
     breadth, entering = state.breadth[arm.reach], max(-velocity, 0.0)
-    loss = arm.loss * state.entrance[arm.reach]
+    node = joints.nodes[arm.node]
+    drawdown = drawdown_of(arm.loss * state.entrance[arm.reach], entering, node.approach, node.passage)
     arm.flow, arm.slope = breadth * flow, breadth * width * min(velocity - celerity, -0.05 * celerity)
-    arm.gain = celerity / (celerity + loss * entering)
-    arm.offset = arm.gain * (state.head[arm.node] - loss * entering**2 / (2 * GRAVITY) - arm.level)
+    arm.gain = celerity / (celerity + 2 * GRAVITY * drawdown / max(entering, _NUDGE))
+    arm.offset = arm.gain * (state.head[arm.node] - drawdown - arm.level)
     joints.inflow[arm.node] += arm.flow + arm.slope * arm.offset
     joints.matrix[arm.node, arm.node] -= arm.slope * arm.gain
 
@@ -113,14 +123,16 @@ def _solve(grid: Grid, state: State, joints: Joints, step: float, first: bool) -
 
 @inlined
 def _begin(grid: Grid, state: State, joints: Joints, left: Side, right: Side) -> None:
+    for node in joints.nodes:
+        node.approach = 0.0
     for arm in joints.arms:
-        i = arm.cell
+        i, node = arm.cell, joints.nodes[arm.node]
         if arm.sign > 0:
             arm.inner_level, arm.inner_area, arm.inner_flow = right.level[i], right.area[i], right.flow[i]
         else:
             arm.inner_level, arm.inner_area, arm.inner_flow = left.level[i], left.area[i], -left.flow[i]
-        arm.level = arm.inner_level
-        if joints.nodes[arm.node].kind == JUNCTION:
+        arm.level, node.approach = arm.inner_level, max(node.approach, arm.inner_flow / arm.inner_area)
+        if node.kind == JUNCTION:
             state.head[arm.node] = arm.level
     for index, node in enumerate(joints.nodes):
         if node.kind == STORAGE:

@@ -54,12 +54,15 @@ class Reach:
     def bed_at(self, distances: Floats) -> Floats:
         return np.asarray(np.interp(distances, (0.0, self.length), self.bed))
 
-    def lowest_bank(self, start: float, end: float) -> float:
+    def bank_beside(self, start: float, end: float) -> float:
+        """Its lowest in that stretch, carried to the middle along the bank's general slope."""
         if not self.bank:
             return math.inf
         distances, levels = np.transpose(self.bank)
-        between = levels[(distances > start) & (distances < end)]
-        return float(np.append(np.interp((start, end), distances, levels), between).min())
+        within = (distances >= start) & (distances <= end)
+        places = np.append((start, end), distances[within])
+        found = np.append(np.interp((start, end), distances, levels), levels[within])
+        return float((found - (levels[-1] - levels[0]) / self.length * (places - (start + end) / 2)).min())
 
 
 @dataclass(frozen=True)

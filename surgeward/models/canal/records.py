@@ -13,13 +13,19 @@ ARM = fields(
     reals="sign loss inner_level inner_area inner_flow level flow slope gain offset",
 )
 """One end of a canal. Its `sign` is 1 at the sink, and its flows count into the node."""
-NODE = fields(integers="kind", reals="bottom crown vortex_depth level surface volume volume_before lead")
+NODE = fields(
+    integers="kind",
+    flags="passage",
+    reals="bottom crown vortex_depth level surface volume volume_before lead approach",
+)
+"""A `passage` is a junction of several canals, and `approach` the highest velocity with which water comes."""
 LINK = fields(
     integers="source sink law",
     reals="tailwater rated_flow rated_head resistance sill lift free drowned load by_source by_sink",
 )
 WEIR = fields(integers="reach cell", reals="crest coefficient")
-STATION = fields(integers="reach cell", reals="share")
+STATION = fields(integers="reach cell arm", reals="share")
+"""So far from its cell to the next or, in a canal's last half cell, to the `arm` there."""
 ENDING = fields(integers="why place knots", reals="time")
 
 

@@ -7,11 +7,12 @@ import numpy as np
 
 from surgeward.models.canal.cell_kernels import drag_of, overflow
 from surgeward.models.canal.model import CanalModel
-from surgeward.models.canal.node_kernels import link_flow
+from surgeward.models.canal.node_kernels import drawdown_of, link_flow
+from surgeward.models.canal.parts import Law
 from surgeward.models.canal.records import FIXED, Grid, State
 from surgeward.models.canal.sections import FOOT, wet_at
 from surgeward.models.constants import GRAVITY
-from surgeward.models.jit import Floats, Ints, kernel
+from surgeward.models.jit import Floats, Ints, Record, kernel
 
 _TOLERANCE = 1e-9
 _MOST_ITERATIONS = 80
@@ -144,6 +145,14 @@ class _Balance:
             for end, other, bed in ((source, sink, reach.bed[0]), (sink, source, reach.bed[1])):
                 if not known[end]:
                     heads[end] = max(heads[end], bed + depth, heads[other] if known[other] else -math.inf)
+        for pool in system.pools():
+            ends = self._ends[[system.reaches.index(reach) for reach in pool]].ravel()
+            crests = [weir.crest for reach in pool for weir in reach.weirs]
+            crests += [
+                link["sill"] for link in self._links if link["law"] == Law.WEIR and link["source"] in ends
+            ]
+            if crests and not known[ends].any():  # deep water would spill more than the canal can bring
+                heads[ends] = min(crests) + 0.02
         for link in self._links[["source", "sink"]].tolist() * len(heads):
             pair = [each for each in link if each >= 0]
             heads[pair] = np.where(np.isfinite(heads[pair]), heads[pair], heads[pair].max() - 0.1)
@@ -169,6 +178,10 @@ class _Balance:
             inflows[link["sink"]] += flow
         return inflows[:-1]
 
+    def _velocity(self, arm: Record, level: float, flow: float) -> float:
+        layers = self._model.grid.right if arm["sign"] > 0 else self._model.grid.left
+        return float(flow / wet_at(layers, arm["cell"], level)[0] / self._parts.breadth[arm["reach"]])
+
     def _residual(self, unknowns: Floats) -> Floats:
         """It also leaves the curves in the state."""
         model, parts, count = self._model, self._parts, len(self._ends)
@@ -177,21 +190,28 @@ class _Balance:
         parts.head[self._solved] = values[:-1][self._solved]
         rises = values[self._pins] / self._per_flow / self._per_rise
         inflows, misfits = self._link_inflows(), np.zeros(count)
-        node_rises = np.zeros(len(inflows))
-        for index, (source, sink) in enumerate(self._ends):
-            outflow, losses = (
-                unknowns[index] / self._per_flow,
-                model.joints.arms["loss"][2 * index : 2 * index + 2],
+        node_rises, outflows = np.zeros(len(inflows)), unknowns[:count] / self._per_flow
+        arms, approaches = model.joints.arms, np.zeros(len(inflows))
+        for arm in arms:
+            velocity = arm["sign"] * self._velocity(arm, parts.head[arm["node"]], outflows[arm["reach"]])
+            approaches[arm["node"]] = max(approaches[arm["node"]], velocity)
+
+        def drawdown(arm: Record, velocity: float) -> float:
+            loss, passage = (
+                arm["loss"] * parts.entrance[arm["reach"]],
+                model.joints.nodes["passage"][arm["node"]],
             )
-            losses, level = losses * parts.entrance[index] / (2 * GRAVITY), float(parts.head[sink])
-            for _ in range(8 if outflow < 0 and losses[1] else 0):
-                area = wet_at(model.grid.right, model.grid.reaches["stop"][index] - 1, level)[0]
-                level = parts.head[sink] - losses[1] * (outflow / area / parts.breadth[index]) ** 2
+            return drawdown_of(loss, max(velocity, 0.0), approaches[arm["node"]], passage)
+
+        for index, ((source, sink), outflow) in enumerate(zip(self._ends, outflows, strict=True)):
+            (top, end), level = arms[2 * index : 2 * index + 2], float(parts.head[sink])
+            for _ in range(12 if outflow < 0 else 0):
+                level = float(parts.head[sink]) - drawdown(end, -self._velocity(end, level, outflow))
             curve = _Curve(*_backwater(model.grid, parts, index, level, outflow, rises[index]))
             if curve.failed_at >= 0:
                 self._failed_at = curve.failed_at
                 return np.full(len(unknowns), math.nan)
-            misfits[index] = curve.level + losses[0] * max(curve.velocity, 0.0) ** 2 - parts.head[source]
+            misfits[index] = curve.level + drawdown(top, curve.velocity) - parts.head[source]
             inflows[source] -= curve.flow
             inflows[sink] += outflow
             node_rises[[source, sink]] = rises[index]

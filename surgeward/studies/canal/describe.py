@@ -12,7 +12,7 @@ from surgeward.errors import InputError, RunError
 from surgeward.models.canal.model import Run
 from surgeward.studies.canal import formulas
 from surgeward.studies.canal.problem import CELLS, pose
-from surgeward.studies.canal.solve import findings, frictionless
+from surgeward.studies.canal.solve import findings, frictionless, self_feeding
 
 _LEAST_ROUND_TRIPS = 2
 
@@ -45,6 +45,7 @@ def _figures(site: Plant) -> Iterator[str]:
     now = model.run(problem.start, np.zeros(1), model.rated_loads()[None])
     if now.breach:
         raise RunError(f"at rated load, {now.breach.what}; check the levels and flows")
+    yield from (f"warning: {each}" for each in self_feeding(model, now.end))
     yield from formulas.at_rated_load(model, now)
     yield from (f"warning: at rated load, {each}" for each in _past_limits(model, now))
     yield f"cycle {spoken_time(model.period)}"

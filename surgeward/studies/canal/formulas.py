@@ -16,6 +16,7 @@ from surgeward.models.canal.reach_formulas import favre_passage, level_pool_trip
 from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats
 
+_SMALL_BASIN = 20  # a basin fills to a front's height within a round trip over this
 _BASIN_WIDTHS = 5  # of the canal: how far out into a basin a wave is followed
 
 
@@ -57,7 +58,8 @@ def at_rated_load(model: SiteModel, now: Run) -> Iterator[str]:
         froude = max(abs(velocity) / math.sqrt(GRAVITY * wet.area / wet.width) for velocity, wet in wets)
         levels = f"level {source.level:.3f} to {sink.level:.3f} m"
         speeds = f"velocity {wets[0][0]:.2f} to {wets[1][0]:.2f} m/s, Froude number up to {froude:.2f}"
-        yield f"{source.reach.name} at rated load: {source.water.flow:.4g} m^3/s, {levels}, {speeds}"
+        flow = round(source.water.flow, 3) + 0.0
+        yield f"{source.reach.name} at rated load: {flow:.4g} m^3/s, {levels}, {speeds}"
 
 
 def of_a_trip(model: SiteModel, now: Run, times: Floats, run: Run) -> Iterator[str]:
@@ -71,6 +73,11 @@ def of_a_trip(model: SiteModel, now: Run, times: Floats, run: Run) -> Iterator[s
             and end.node not in model.site.reservoirs
             and [each.node for each in ends].count(end.node) == 1
         ):
+            wet, tank = end.water.section.at(end.water.depth), model.site.tanks.get(end.node)
+            filling = tank.areas[-1][1] / math.sqrt(GRAVITY * wet.area * wet.width) if tank else 0.0
+            if filling > model.round_trip / _SMALL_BASIN:
+                yield f"{end.node} is so large that it swings as a surge tank does, and sends no steep front"
+                continue
             try:
                 yield from _front(model, end, ends[index ^ 1], ends, -lost * end.away, times, run)
             except NoFront:
@@ -87,6 +94,8 @@ def _front(
     levels = (source.level, sink.level)
     passage = favre_passage(reach, levels, (source.water.flow, sink.water.flow), change, near.away)
     heads = model.read(run.trace).head[:, model.node[near.node]]
+    if any(far.node in (link.source, link.sink) for link in model.system.links[: len(model.site.turbines)]):
+        heads = heads[:0]  # the solver trips that plant too, and these formulas follow one front
     solved = f" (solver: {np.interp(passage.time, times[: len(heads)], heads):.2f} m)" if len(heads) else ""
     height, stands = passage.arriving.height, f"{near.node} stands at {passage.near_level:.2f} m{solved}"
     when = spoken_time(passage.time)

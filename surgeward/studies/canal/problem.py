@@ -32,7 +32,7 @@ class Problem:
     loads: Sequence[Schedule]
     """By link."""
     step: float
-    """Between rows. The solver takes shorter ones where it must."""
+    """A stable one at the start. The solver divides it if the waves grow much quicker."""
     steps: int
 
 
@@ -48,6 +48,12 @@ def pose(plant: Plant, study: Study) -> Problem:
     for name, canal in site.canals.items():
         if (rows := given.get(f"{name}.level")) and canal.sink not in site.reservoirs:
             levels.setdefault(canal.sink, rows[-1][1])
+    for name, canal in site.canals.items():
+        for end, bed in zip((canal.source, canal.sink), canal.bed, strict=True):
+            if levels.get(end, math.inf) <= bed and not given.get(f"{name}.level"):
+                raise InputError(
+                    f"{end} would start at {levels[end]:g} m, not above the bed of {name} ({bed:g} m)"
+                )
     model = SiteModel(site, study.cells or CELLS * len(site.canal_groups), levels)
     laws = model.laws.copy()
     loads = [
@@ -56,16 +62,26 @@ def pose(plant: Plant, study: Study) -> Problem:
     ]
     start = _start(model, floats(each[0][1] for each in loads), laws, given)
 
+    _require_heads(model, start, [max(load for _, load in each) for each in loads])
     area, width = model.wet(start)
     fastest = np.abs(model.view(start).flow) / area + np.sqrt(GRAVITY * area / width)
     stable = COURANT * float((np.concatenate([np.diff(at) for at in model.faces]) / fastest).min())
     step = study.step or _round_down(min(0.8 * stable, study.duration / 100))
-    require_steps(study.duration, min(step, stable))
-    if (work := len(area) * study.duration / min(step, stable)) > _MOST_CELL_STEPS:
+    step /= math.ceil(step / (0.8 * stable) - 1e-9)
+    steps = require_steps(study.duration, step)
+    if (work := len(area) * steps) > _MOST_CELL_STEPS:
         raise InputError(
             f"{work:.2g} cell-steps are past the limit of {_MOST_CELL_STEPS:g}; use fewer `cells`"
         )
-    return Problem(model, start, laws, loads, step, require_steps(study.duration, step))
+    return Problem(model, start, laws, loads, step, steps)
+
+
+def _require_heads(model: SiteModel, start: Floats, peaks: Sequence[float]) -> None:
+    heads = dict(zip(model.node, model.view(start).head.tolist(), strict=True))
+    for link, peak in zip(model.system.links[: len(model.site.turbines)], peaks, strict=False):
+        above, below = heads[link.source], heads[link.sink] if link.sink else link.tailwater
+        if peak > 0 and above <= below:
+            raise InputError(f"{link.name} has no head: {above:.2f} m above it, and {below:.2f} m below")
 
 
 def _round_down(step: float) -> float:
@@ -119,9 +135,8 @@ def _start(model: SiteModel, loads: Floats, laws: Ints, given: dict[str, Schedul
         try:
             state = steady(model, loads, laws, state)
         except NoBackwater as error:
-            raise InputError(
-                f"there is no steady state to start from: {error}; check the levels and flows"
-            ) from None
+            hint = "a canal may be overloaded, or end in a drop, or have its bed above the water"
+            raise InputError(f"there is no steady state to start from: {error}; {hint}") from None
     _replace_levels(model, state, [name for name, (levels, _) in along.items() if levels])
     parts = model.view(state)
     for name, courses in along.items():

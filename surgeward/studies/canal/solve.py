@@ -12,6 +12,7 @@ from surgeward.errors import InputError
 from surgeward.models.canal.model import Run, joined
 from surgeward.models.canal.parts import Law
 from surgeward.models.canal.profiles import profiles_of
+from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats
 from surgeward.studies.canal.problem import Problem, pose
 from surgeward.studies.outcome import Outcome
@@ -36,7 +37,7 @@ def run(plant: Plant, study: Study, outcome: Outcome) -> None:
         state, whole = part.end, joined(whole, part) if whole else part
         if part.breach:
             outcome.failure = (
-                f"{part.breach.what} at {part.breach.time:.4g} s, where the model stops being valid"
+                f"{part.breach.what} at {round(part.breach.time, 1):g} s, where the model stops being valid"
             )
             break
     assert whole
@@ -81,14 +82,28 @@ def frictionless(site: Plant) -> Iterator[str]:
     return (f"{name} has no `strickler`, so it has no friction" for name in names)
 
 
+def self_feeding(model: SiteModel, state: Floats) -> Iterator[str]:
+    """Water that enters with less than its velocity head gains energy, and friction must make up for that."""
+    parts, area = model.view(state), model.wet(state)[0]
+    for reach in model.system.reaches:
+        cells = model.cells[reach.name]
+        velocity = parts.flow[cells] / area[cells]
+        energy = parts.level[cells] + velocity**2 / (2 * GRAVITY)
+        gain = (1 - reach.entrance_loss) * max(velocity[0], 0.0) ** 2 / GRAVITY
+        if reach.source not in model.site.junctions and gain > max(energy[0] - energy[-1], 0.0) + 1e-3:
+            why = f"{reach.name} has an `entrance_loss` below 1, so its waves may grow unaided"
+            yield f"{why}; a real intake has 1 plus its own loss"
+
+
 def _cautions(problem: Problem, run: Run, outcome: Outcome) -> Iterator[str]:
     model, seen = problem.model, run.envelope
     yield from frictionless(model.site)
+    yield from self_feeding(model, problem.start)
     for cells in model.cells.values():
         cell = cells.start + int(seen.overtopped_at[cells].argmin())
         if np.isfinite(time := seen.overtopped_at[cell]):
             place = model.place(cell)
-            yield f"the bank is overtopped {place}, at {time:.4g} s; the model spills nothing there"
+            yield f"the bank is overtopped {place}, at {round(time, 1):g} s; the model spills nothing there"
     for name in model.site.turbines:
         opening, law = outcome.highest[f"{name}.opening"].value, problem.laws[model.link[name]]
         if law == Law.POWER and opening > 1 - 1e-6:

@@ -23,7 +23,9 @@ export class CanalCard {
     parts.plot.setAttribute("aria-label", title);
     parts["limit-key"].hidden = run.every((canal) => !canal.min_freeboard);
     parts["weir-key"].hidden = run.every((canal) => !canal.weirs.length);
-    this.offerCases(run[0].has_bypass ? Object.keys(CHOICES) : ["hold", "trip"]);
+    const usual = Object.entries(CHOICES).slice(0, run[0].has_bypass ? 3 : 2);
+    const lone = Object.entries(run[0].lone_trips).map(([name, units]) => [name, `Trip of ${units.join(", ")} alone`]);
+    this.offerCases([...usual, ...lone], usual.at(-1)[0]);
     this.plot = new ProfilePlot(parts.plot, canals, places, length);
     this.rows = places.map(({ name }) => {
       const row = parts.places.insertRow();
@@ -33,15 +35,14 @@ export class CanalCard {
     });
   }
 
-  /** The worst case is shown first. */
-  offerCases(names) {
+  offerCases(captions, first) {
     const group = `canal-case-${cards++}`;
-    this.chosen = names.at(-1);
-    for (const name of names) {
+    this.chosen = first;
+    for (const [name, caption] of captions) {
       const radio = Object.assign(element("input"), { type: "radio", name: group, checked: name === this.chosen });
       radio.onchange = () => ((this.chosen = name), this.state && this.update(this.state));
       const label = element("label");
-      label.append(radio, ` ${CHOICES[name]}`);
+      label.append(radio, ` ${caption}`);
       this.parts.cases.append(label);
     }
   }
