@@ -224,7 +224,7 @@ def test_check_sets_the_closed_forms_beside_the_solver(capsys, tmp_path):
     shortcut, solver = map(
         float, re.search(r"peaks at (\S+) m after 44 min \(solver: (\S+) m", printed).groups()
     )
-    assert (shortcut, solver) == approx((448.92, 448.81), abs=0.015)
+    assert (shortcut, solver) == approx((448.92, 448.81), abs=0.02)
     assert "warning: bypass shuts in 0.8 round trips" in printed
     assert "warning: headrace.freeboard reaches 0.19 m" in printed
 

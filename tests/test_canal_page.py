@@ -43,5 +43,5 @@ def test_operator_sees_the_front_run_up_the_profile(page, processes, tmp_path):
     def levels():
         return demo.get("/api/profiles")["profiles"]["hold"]["headrace"]["level"]
 
-    eventually(lambda: (found := levels())[62] - found[45] > 0.4)
+    eventually(lambda: (found := levels())[124] - found[90] > 0.4)
     assert_fits_a_phone(page)

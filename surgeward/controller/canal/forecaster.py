@@ -17,10 +17,10 @@ from surgeward.models.canal.steady import NoBackwater, steady
 from surgeward.models.ensemble import BAND_SIGMAS
 from surgeward.models.jit import Floats, floats, ints
 
-CELLS = 70
-_MEMBERS = 8
+CELLS = 140
+_MEMBERS = 7
 _POINTS = 64  # in a round trip
-_GRID_ERROR = 0.02  # of a variable's swing, added to every band
+_GRID_ERROR = 0.01  # of a variable's swing, added to every band
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,9 @@ class Forecaster:
     def band(self, runs: Sequence[Run]) -> Floats:
         """Of each limit's excess, from a run of each member. One that ended early tells nothing."""
         found = np.array([self.excess(runs[0] if run.breach else run) for run in runs])
-        return half_band(found) + _GRID_ERROR * (runs[0].highest - runs[0].lowest)[self._columns]
+        return half_band(found) + _GRID_ERROR * (
+            runs[0].highest[self._columns] - runs[0].lowest[self._columns]
+        )
 
     def case(self, start: Start, scenario: Scenario) -> Case:
         model, end = self.model, self.horizon + (scenario.trip_at or 0.0)
@@ -128,9 +130,9 @@ class Forecaster:
     def _course(self, name: str, times: Floats, values: Floats, runs: Sequence[Run]) -> Course:
         """`values` is [member, time]. The extremes of a reading are those of every step."""
         best, sides = values[0], [values.min(axis=1), values.max(axis=1)]
+        allowance = _GRID_ERROR * float(np.ptp(best))
         if (column := self.model.column.get(name)) is not None:
             sides = list(np.transpose([(run.lowest[column], run.highest[column]) for run in runs]))
-        allowance = _GRID_ERROR * float(np.ptp(best))
         lowest, highest = (
             Extreme(float(side[0]), float(times[row]), float(half_band(side)) + allowance)
             for side, row in zip(sides, (best.argmin(), best.argmax()), strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -95,7 +96,7 @@ class Job:
         case, period = self.forecaster.case(start, scenario), self.forecaster.model.period
         later, spacing = np.linspace(delays[-1], period, _DELAYS, retstep=True)
         window = permissive.first_safe_window(
-            lambda batch: floats(trials.margin_after(goals, delay, bands) for delay in batch),
+            partial(trials.margins_later, goals, worst, bands),
             later,
             float(spacing) / 2,
         )

@@ -24,7 +24,8 @@ from surgeward.controller.load_limit import SAME_LOAD
 from surgeward.controller.supervisor import Status, Supervisor
 
 _LEAST_INTERVAL = 1.0  # s
-_AGE, _LIFE = 8, 3  # intervals, for which a forecast may be shown and its clearance holds
+_REST = 1.3  # the least interval, in the times that a forecast takes
+_AGE, _LIFE = 12, 3  # intervals, for which a forecast may be shown and its clearance holds
 
 
 def supervisors(plant: Plant, pace: Pace, now: float) -> list[Supervisor]:
@@ -120,10 +121,11 @@ class CanalSupervisor:
             modes == last_modes
             and np.abs(np.subtract(courses, last_courses)).max(initial=0.0) < SAME_LOAD / 2
         )
-        if same and now < self._forecast_at + self._interval and not self._desk.requests:
+        interval = max(self._interval, _REST * self._desk.turnaround)
+        if same and now < self._forecast_at + interval and not self._desk.requests:
             return None
         self._forecast_at, self._forecast_for = now, (modes, courses)
-        life = min(max(_LIFE * self._interval, 3 * self._desk.turnaround), self._max_age)
+        life = min(_LIFE * interval, self._max_age)
         members = members_of(tracker.estimator.mean, tracker.estimator.modes)
         return Job(
             self._forecaster,

@@ -6,6 +6,7 @@ The trip is taken without the bypass. So the bank never depends on a valve.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +18,10 @@ from surgeward.controller.limits import spoken_time
 from surgeward.models.canal.model import Run
 from surgeward.models.jit import Floats
 
-_MOMENTS, _REFINEMENTS = 12, 3
+_MOMENTS, _REFINEMENTS = 8, 2
 _CYCLES = 1.1  # of the period, for which a run goes on after its trip
 _ATTEMPTS = 5
-_SPARE = 0.01  # left by the search, so that a trip at a slightly worse moment does not undo its result
+_SPARE = 0.005  # left by the search, so that a trip at a slightly worse moment does not undo its result
 _FAR = 3  # bands
 _BREACHED = 1.0  # the excess of a run that leaves the model's range
 
@@ -95,7 +96,7 @@ class Trials:
         return _nearest([alone, *trips])
 
     def _trips(self, loading: Scenario, alone: Trial, states: dict[float, Floats]) -> list[Trial]:
-        """At even moments, and then closer about the worst for each limit that a worse one could pass."""
+        """At many moments, and then closer about the worst for each limit that a worse one could pass."""
         forecaster, motion = self._forecaster, self._start.motion
 
         def tripped(moment: float) -> Trial:
@@ -104,16 +105,18 @@ class Trials:
             run = forecaster.run(states[moment], motion, scenario, moment, self._end(scenario))
             return self._trial(scenario, run)
 
-        first = motion.loaded_at(loading)
-        moments, spacing = np.linspace(first, first + self._span, _MOMENTS, endpoint=False, retstep=True)
-        trips = [tripped(moment) for moment in moments.tolist()]
+        # Soon after the rise a trip's front overtakes its trough, and the crests change quickly with the moment.
+        waits = np.append(
+            self._span / _MOMENTS / 2.0 ** np.arange(1, 5), np.arange(_MOMENTS) * self._span / _MOMENTS
+        )
+        trips = {moment: tripped(moment) for moment in np.sort(motion.loaded_at(loading) + waits).tolist()}
         for _ in range(_REFINEMENTS):
-            spacing, excesses = spacing / 2, np.array([each.excess for each in trips])
+            moments, excesses = sorted(trips), np.array([each.excess for each in trips.values()])
             close = excesses.max(axis=0) + np.ptp(excesses, axis=0) / 2 > 0
-            centres = {each.scenario.trip_at or 0.0 for each in _nearest([alone, *trips], close)[1:]}
-            around = {moment + side * float(spacing) for moment in centres for side in (-1, 1)}
-            trips += [tripped(moment) for moment in sorted(around) if moment > loading.asked_at]
-        return trips
+            worst = {each.scenario.trip_at for each in _nearest([alone, *trips.values()], close)}
+            between = ((early + late) / 2 for early, late in pairwise(moments) if worst & {early, late})
+            trips |= {moment: tripped(moment) for moment in between}
+        return list(trips.values())
 
     def bands(self, trials: Sequence[Trial]) -> Floats:
         """By limit, in the trial that comes nearest to it. Where it is far off, any trial's band will do."""
@@ -178,10 +181,16 @@ class Trials:
         reach = limit.describe(worst.edge(bands)[index]) + self._forecaster.place(limit, worst.run)
         return f"{cause}{limit.variable.name} could {limit.verb} to {reach}", scenario
 
-    def margin_after(self, goals: Floats, delay: float, bands: Floats) -> float:
-        """Trips are tried only if the load alone is safe."""
-        alone = margin([self._trial(Scenario(goals, delay))], bands)
-        return alone if alone < 0 else margin(self.worst(goals, [delay]), bands)
+    def margins_later(self, goals: Floats, failed: Sequence[Trial], bands: Floats, delays: Floats) -> Floats:
+        """Of the same load after each delay. Only where a safe stretch would begin are all moments tried."""
+        scenarios = [each.scenario for each in failed if each.scenario.asked_at == 0 or each.is_far_off]
+        found: list[float] = []
+        for delay in delays.tolist():
+            least = margin([self._trial(each.later(delay)) for each in scenarios], bands)
+            if least >= 0 and not (found and found[-1] >= 0):
+                least = margin(self.worst(goals, [delay]), bands)
+            found.append(least)
+        return np.array(found)
 
 
 def margin(trials: Sequence[Trial], bands: Floats) -> float:

@@ -51,10 +51,13 @@ def _front_height(cells: Cells, behind: int, ahead: int, direction: int) -> floa
 def _raise_crest(grid: Grid, cells: Cells, reach: Record, cell: int, direction: int) -> None:
     ahead = min(max(cell + direction * reach.window, reach.first), reach.stop - 1)
     if (
-        direction * (cells.flow[cell] - cells.flow[ahead])
+        direction * (cells.pile[ahead] - cells.pile[cell])
         < _NEGLIGIBLE * cells.area[cell] * cells.celerity[cell]
     ):
         return
+    for nearer in range(ahead - direction, cell, -direction):  # a trough may be narrower than the window
+        if direction * (cells.flow[nearer] - cells.flow[ahead]) < 0:
+            ahead = nearer
     height = _front_height(cells, cell, ahead, direction)
     if height == 0:
         return
@@ -73,6 +76,10 @@ def _raise_crest(grid: Grid, cells: Cells, reach: Record, cell: int, direction: 
 def find_crests(grid: Grid, cells: Cells) -> None:
     for i in range(len(cells.level)):
         cells.crest[i], cells.lift[i] = cells.level[i], 0.0
+    pile = 0.0
+    for i in range(len(cells.level) - 1):
+        pile += max(cells.flow[i] - cells.flow[i + 1], 0.0)
+        cells.pile[i + 1] = pile
     for reach in grid.reaches:
         for cell in range(reach.first, reach.stop):
             for direction in (-1, 1):

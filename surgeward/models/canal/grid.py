@@ -14,7 +14,7 @@ from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats, Records
 
 _FEWEST_CELLS = 2
-_FRONT_DEPTHS, _FRONT_CELLS = 40, 4  # a rise within so many depths is a front; the scheme needs so many cells
+_FRONT_DEPTHS, _FRONT_CELLS = 40, 6  # a rise within so many depths is a front; the scheme needs so many cells
 _DRY = 0.01  # of the usual depth
 _BASIN_DEPTH = 100.0  # m below the lowest bed, to which a basin's first area extends
 

@@ -121,6 +121,8 @@ class Cells(NamedTuple):
     """One over the longest step that a wave or a loss allows."""
     per_metre: Floats
     friction: Floats
+    pile: Floats
+    """The flow that piles up in all the cells before this. Where it hardly grows, there is no front."""
     crest: Floats
     lift: Floats
     """The height of a front's crests above the water ahead of it."""

@@ -1,4 +1,4 @@
-"""The simulated canals: a grid four times as fine as the predictor's, moved by their machines and gates."""
+"""The simulated canals: a grid three times as fine as the predictor's, moved by their machines and gates."""
 
 import math
 from collections.abc import Container, Iterator, Mapping
@@ -17,7 +17,7 @@ from surgeward.simulator.physics import Upset
 from surgeward.simulator.waterway.machines import Machines
 from surgeward.simulator.waterway.mismatch import Mismatch
 
-CELLS = 280
+CELLS = 420
 _PLC_CYCLE = 0.5  # s
 _GATE_TRAVEL = 60.0  # s from shut to open
 _POOL_RATE = 1 / 600  # m/s
