@@ -50,11 +50,6 @@ def _front_height(cells: Cells, behind: int, ahead: int, direction: int) -> floa
 @inlined
 def _raise_crest(grid: Grid, cells: Cells, reach: Record, cell: int, direction: int) -> None:
     ahead = min(max(cell + direction * reach.window, reach.first), reach.stop - 1)
-    if (
-        direction * (cells.pile[ahead] - cells.pile[cell])
-        < _NEGLIGIBLE * cells.area[cell] * cells.celerity[cell]
-    ):
-        return
     for nearer in range(ahead - direction, cell, -direction):  # a trough may be narrower than the window
         if direction * (cells.flow[nearer] - cells.flow[ahead]) < 0:
             ahead = nearer
@@ -81,9 +76,14 @@ def find_crests(grid: Grid, cells: Cells) -> None:
         pile += max(cells.flow[i] - cells.flow[i + 1], 0.0)
         cells.pile[i + 1] = pile
     for reach in grid.reaches:
-        for cell in range(reach.first, reach.stop):
-            for direction in (-1, 1):
-                _raise_crest(grid, cells, reach, cell, direction)
+        own = slice(reach.first, reach.stop)
+        piles, areas, celerities = cells.pile[own], cells.area[own], cells.celerity[own]
+        for i in range(len(piles)):
+            least = _NEGLIGIBLE * areas[i] * celerities[i]
+            if piles[i] - piles[max(i - reach.window, 0)] > least:
+                _raise_crest(grid, cells, reach, reach.first + i, -1)
+            if piles[min(i + reach.window, len(piles) - 1)] - piles[i] > least:
+                _raise_crest(grid, cells, reach, reach.first + i, 1)
         # A front that leaves the canal is never seen whole from the last cells, so they take it early.
         near = min(reach.window, (reach.stop - reach.first - 1) // 2)
         for end, inward in ((reach.first, 1), (reach.stop - 1, -1)):

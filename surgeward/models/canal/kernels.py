@@ -145,7 +145,8 @@ def _inspect(grid: Grid, cells: Cells, joints: Joints, ending: Record) -> float:
             return 0.0
         if not abs(cells.velocity[i]) < cells.celerity[i]:
             ending.why, ending.place = SUPERCRITICAL, i
-        pace = max(pace, cells.pace[i])
+        if cells.pace[i] > pace:
+            pace = cells.pace[i]
     for index, node in enumerate(joints.nodes):
         if node.kind == STORAGE and not level_at(grid.basins, index, node.volume) > node.bottom:
             ending.why, ending.place = EMPTY, index
@@ -160,10 +161,14 @@ def _observe(grid: Grid, state: State, cells: Cells, joints: Joints, readings: R
     for arm in joints.arms:  # a sudden change shows at the face first
         cells.crest[arm.cell] = max(cells.crest[arm.cell], arm.level)
     for index, reach in enumerate(grid.reaches):
+        own = slice(reach.first, reach.stop)
+        banks, crests, velocities = grid.bank[own], cells.crest[own], cells.velocity[own]
         freeboard, velocity = math.inf, 0.0
-        for i in range(reach.first, reach.stop):
-            freeboard = min(freeboard, grid.bank[i] - cells.crest[i])
-            velocity = max(velocity, abs(cells.velocity[i]))
+        for i in range(len(banks)):
+            if banks[i] - crests[i] < freeboard:
+                freeboard = banks[i] - crests[i]
+            if abs(velocities[i]) > velocity:
+                velocity = abs(velocities[i])
         readings.freeboard[index], readings.velocity[index], readings.spill[index] = freeboard, velocity, 0.0
         readings.inflow[index] = -joints.arms[2 * index].flow
         readings.outflow[index] = joints.arms[2 * index + 1].flow
