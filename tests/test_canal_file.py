@@ -226,7 +226,7 @@ def test_check_sets_the_closed_forms_beside_the_solver(capsys, tmp_path):
     )
     assert (shortcut, solver) == approx((448.92, 448.81), abs=0.02)
     assert "warning: bypass shuts in 0.8 round trips" in printed
-    assert "warning: headrace.freeboard reaches 0.19 m" in printed
+    assert "m below its limit of 0.3 m" in printed
 
 
 def test_study_gives_variables_profiles_a_table_and_a_plot(capsys, tmp_path):

@@ -25,8 +25,11 @@ def plant(*changes, load=1.0):
 
 def wait(loop, seconds):
     """Forecast only at the end. The alarm for a missing forecast may be raised on the way."""
-    loop.forecasting = False
-    loop.run(seconds - 3 * loop.plant.scan)
+    for _ in range(round(seconds / loop.plant.scan) - 3):
+        loop.forecasting = (
+            loop.result.statuses["headrace"].estimates["headrace.flow"].value is None
+        )  # to start
+        loop.tick()
     loop.forecasting = True
     loop.run(3 * loop.plant.scan)
 

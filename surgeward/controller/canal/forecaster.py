@@ -45,10 +45,8 @@ class Forecaster:
         self.model = model
         self.limits = limits_of(each for name, each in model.variables.items() if name in model.column)
         self._columns = ints(model.column[each.variable.name] for each in self.limits)
-        self._signs, self._values = (
-            floats(each.sign for each in self.limits),
-            floats(each.value for each in self.limits),
-        )
+        self._signs = floats(each.sign for each in self.limits)
+        self._values = floats(each.value for each in self.limits)
         plants = model.site.lone_plants(next(iter(model.site.canal_groups)))
         self.lone_plants = {names[0]: tuple(model.link[name] for name in names) for names in plants}
         """The rows of their turbines, by the name of the first."""
@@ -90,9 +88,8 @@ class Forecaster:
     def band(self, runs: Sequence[Run]) -> Floats:
         """Of each limit's excess, from a run of each member. One that ended early tells nothing."""
         found = np.array([self.excess(runs[0] if run.breach else run) for run in runs])
-        return half_band(found) + _GRID_ERROR * (
-            runs[0].highest[self._columns] - runs[0].lowest[self._columns]
-        )
+        swings = runs[0].highest[self._columns] - runs[0].lowest[self._columns]
+        return half_band(found) + _GRID_ERROR * swings
 
     def case(self, start: Start, scenario: Scenario) -> Case:
         model, end = self.model, self.horizon + (scenario.trip_at or 0.0)
@@ -105,27 +102,28 @@ class Forecaster:
         others = (model.run(member, times, loads, start.motion.laws) for member in start.members[1:])
         runs = [best, *(best if run.breach else run for run in others)]
         traces = np.array([run.trace for run in runs])
-        warning = ""
-        if best.breach:
-            what, time = best.breach
-            warning = f"{what} after {spoken_time(time)}; the model does not hold beyond that"
-        elif np.isfinite(first := best.envelope.overtopped_at.min()):
-            place = model.place(int(best.envelope.overtopped_at.argmin()))
-            warning = (
-                f"the bank is overtopped {place}, after {spoken_time(first)}; the model spills nothing there"
-            )
         return Case(
             times,
             {
                 name: self._course(name, times, model.value(name, traces, loads), runs)
                 for name in self._wanted
             },
-            warning,
+            self._warning(best),
             profiles=profiles_of(model, start.members[0], best),
             breach=best.breach,
             arrivals=dict(self._arrivals(times, best.trace)),
             places={each.variable.name: self.place(each, best) for each in self.limits},
         )
+
+    def _warning(self, run: Run) -> str:
+        if run.breach:
+            what, time = run.breach
+            return f"{what} after {spoken_time(time)}; the model does not hold beyond that"
+        cell = int(run.envelope.overtopped_at.argmin())
+        if np.isinf(time := run.envelope.overtopped_at[cell]):
+            return ""
+        place = self.model.place(cell)
+        return f"the bank is overtopped {place}, after {spoken_time(time)}; the model spills nothing there"
 
     def _course(self, name: str, times: Floats, values: Floats, runs: Sequence[Run]) -> Course:
         """`values` is [member, time]. The extremes of a reading are those of every step."""

@@ -137,13 +137,8 @@ class Instruments:
         site, found = self._model.site, {}
         for name in sorted(self._readings, key=lambda name: name.partition(".")[0] not in site.reservoirs):
             values, tag = self._readings[name], site.tags[site.instruments[name][0]]
-            floor = (
-                _LEVEL_ERROR * min(self._model.depths)
-                if name in self._levels
-                else _FLOW_ERROR * self._flow_scale
-            )
-            noise = (tag.noise or 0.0) * site.to_variable(tag).gain
-            found[name] = Seen(
-                sum(values) / len(values), floor**2 + noise**2 / len(values) + np.ptp(values) ** 2 / 16
-            )
+            is_level, noise = name in self._levels, (tag.noise or 0.0) * site.to_variable(tag).gain
+            floor = _LEVEL_ERROR * min(self._model.depths) if is_level else _FLOW_ERROR * self._flow_scale
+            variance = floor**2 + noise**2 / len(values) + np.ptp(values) ** 2 / 16
+            found[name] = Seen(sum(values) / len(values), variance)
         return found

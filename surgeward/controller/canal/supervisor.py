@@ -57,6 +57,9 @@ class CanalSupervisor:
 
     def observe(self, inputs: Inputs, outlook: Outlook | None, now: float) -> None:
         tracker = self._tracker
+        if outlook and tracker.started_at is None:
+            tracker.take(outlook)
+            outlook = None
         tracker.observe(inputs, now)
         self._units.observe(inputs, now)
         if self._pace.permissives and any(
@@ -110,7 +113,7 @@ class CanalSupervisor:
         """The waves are slow, so a forecast is made at once only when something has changed."""
         tracker, instruments = self._tracker, self._tracker.instruments
         if tracker.started_at is None:
-            return None
+            return tracker.first_fit(self._forecaster.model, now)
         basis = [unit.heading.load for unit in self._units.loads]
         modes = (
             tracker.doubt,
@@ -121,7 +124,8 @@ class CanalSupervisor:
             modes == last_modes
             and np.abs(np.subtract(courses, last_courses)).max(initial=0.0) < SAME_LOAD / 2
         )
-        interval = max(self._interval, _REST * self._desk.turnaround)
+        stalled = self._desk.turnaround > self._max_age / _LIFE
+        interval = self._interval if stalled else max(self._interval, _REST * self._desk.turnaround)
         if same and now < self._forecast_at + interval and not self._desk.requests:
             return None
         self._forecast_at, self._forecast_for = now, (modes, courses)

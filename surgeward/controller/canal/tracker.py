@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 
 from surgeward.config.canal.model import SiteModel
 from surgeward.controller.canal.estimator import Estimator, Misfit
+from surgeward.controller.canal.first_fit import FirstFit, Fit
 from surgeward.controller.canal.instruments import Instruments
-from surgeward.controller.forecast import Pace
+from surgeward.controller.forecast import Outlook, Pace
 from surgeward.controller.inputs import Inputs
 from surgeward.models.canal.model import Breach
-from surgeward.models.canal.steady import NoBackwater
 
 UPDATES = 256
 """In a round trip, unless scans are further apart."""
@@ -35,6 +35,7 @@ class Tracker:
         self.mismatch = self.out_of_range = ""
         self._now = self._driven_at = self._gauged_at = self._misfit_at = self._retry_at = now
         self._off_since: dict[str, float] = {}
+        self._fitting: FirstFit | None = None
 
     @property
     def doubt(self) -> str:
@@ -52,24 +53,34 @@ class Tracker:
         if self.started_at is not None and (unknown or unseen):
             self.started_at = None
             instruments.forget()
-        if self.started_at is None:
-            self._start(now)
-        elif instruments.elapsed >= self._round_trip / UPDATES:
+        if self.started_at is not None and instruments.elapsed >= self._round_trip / UPDATES:
             self._update(now)
+        elif self.started_at is None and (
+            instruments.undriven or instruments.ungauged or now < self._retry_at
+        ):
+            self._fitting = None
+            instruments.forget()
 
-    def _start(self, now: float) -> None:
+    def first_fit(self, model: SiteModel, now: float) -> FirstFit | None:
+        """The job that will start the estimator, once there are readings for it. `model` is the worker's."""
         instruments = self.instruments
-        if instruments.undriven or instruments.ungauged or now < self._retry_at:
-            instruments.forget()
-        elif instruments.elapsed >= _FIRST_LOOK:
-            try:
-                self.estimator.start(instruments.loads, instruments.laws, instruments.seen())
-            except NoBackwater as error:
-                self._give_up(f"there is no steady state to start from: {error}", now)
-            else:
-                self.started_at, self.out_of_range, self._off_since = now, "", {}
-                self.updates += 1
-            instruments.forget()
+        if instruments.elapsed < _FIRST_LOOK:
+            return None
+        self._fitting = FirstFit(
+            model, now, instruments.loads.copy(), instruments.laws.copy(), instruments.seen()
+        )
+        instruments.forget()
+        return self._fitting
+
+    def take(self, outlook: Outlook) -> None:
+        """The last job's result counts if that was a first fit, and the readings have gone on since."""
+        asked, self._fitting = self._fitting, None
+        if asked and isinstance(outlook.findings, Fit):
+            self.estimator.start(*outlook.findings, asked.loads, asked.laws)
+            self.started_at, self.out_of_range, self._off_since = asked.at, "", {}
+            self.updates += 1
+        elif asked:
+            self._give_up(outlook.doubt, self._now)
 
     def _give_up(self, why: str, now: float) -> None:
         self.started_at, self.out_of_range, self._retry_at = None, why, now + self._round_trip / 64

@@ -69,7 +69,7 @@ class Trials:
     def _end(self, scenario: Scenario) -> float:
         if scenario.trip_at is None:
             return scenario.asked_at + self._load_time + self._forecaster.horizon
-        return scenario.trip_at + self._span
+        return scenario.trip_at + (self._span if self._settles else self._forecaster.horizon)
 
     def _trial(self, scenario: Scenario, run: Run | None = None) -> Trial:
         run = run or self._run(scenario)
@@ -105,7 +105,7 @@ class Trials:
             run = forecaster.run(states[moment], motion, scenario, moment, self._end(scenario))
             return self._trial(scenario, run)
 
-        # Soon after the rise a trip's front overtakes its trough, and the crests change quickly with the moment.
+        # Soon after the rise, a trip's front overtakes its trough and the moment matters most.
         waits = np.append(
             self._span / _MOMENTS / 2.0 ** np.arange(1, 5), np.arange(_MOMENTS) * self._span / _MOMENTS
         )

@@ -1,6 +1,7 @@
 """The backwater curves of a system of canals at given loads."""
 
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -71,20 +72,28 @@ def steady(
     loads: Floats,
     laws: Ints | None = None,
     like: Floats | None = None,
+    levels: Mapping[str, float] | None = None,
 ) -> Floats:
     """The reservoirs' levels and the plant's factors are those of `like`.
 
-    Water that no reservoir fixes takes its level from the model's `levels`, or else from its canal's own.
+    Water that no reservoir fixes takes its level from `levels`, by node, or the model's, or its canal's.
     If its flows do not balance, it rises or falls evenly.
     """
-    return _Balance(model, loads, laws, like).solve()
+    return _Balance(model, loads, laws, like, levels or model.levels).solve()
 
 
 class _Balance:
     """The unknowns are the canals' outflows and the nodes' heads; for a given head, its pool's rise."""
 
-    def __init__(self, model: CanalModel, loads: Floats, laws: Ints | None, like: Floats | None) -> None:
-        self._model, system, levels = model, model.system, model.levels
+    def __init__(
+        self,
+        model: CanalModel,
+        loads: Floats,
+        laws: Ints | None,
+        like: Floats | None,
+        levels: Mapping[str, float],
+    ) -> None:
+        self._model, system = model, model.system
         self._state = model.nominal() if like is None else like.copy()
         self._parts, self._links = model.view(self._state), model.joints.links.copy()
         self._links["load"], self._links["law"] = loads, model.laws if laws is None else laws
@@ -134,28 +143,29 @@ class _Balance:
             raise NoBackwater("the flows cannot balance")
         raise NoBackwater(f"the water would be dry or supercritical {self._model.place(self._failed_at)}")
 
-    def _guess(self) -> Floats:
-        """Deep water everywhere, and flows that balance. Flows count in metres of surge."""
-        heads, system = self._parts.head, self._model.system
-        known = ~self._solved
+    def _guess_heads(self) -> None:
+        """Deep water everywhere, unless only a weir fixes it: then it would spill more than can come."""
+        heads, system, known = self._parts.head, self._model.system, ~self._solved
         heads[self._solved] = -math.inf
-        for (source, sink), reach, depth in list(
-            zip(self._ends, system.reaches, self._model.depths, strict=True)
-        ) * len(heads):
+        for (source, sink), reach, depth in zip(self._ends, system.reaches, self._model.depths, strict=True):
             for end, other, bed in ((source, sink, reach.bed[0]), (sink, source, reach.bed[1])):
                 if not known[end]:
                     heads[end] = max(heads[end], bed + depth, heads[other] if known[other] else -math.inf)
+        weirs = self._links[self._links["law"] == Law.WEIR]
         for pool in system.pools():
             ends = self._ends[[system.reaches.index(reach) for reach in pool]].ravel()
             crests = [weir.crest for reach in pool for weir in reach.weirs]
-            crests += [
-                link["sill"] for link in self._links if link["law"] == Law.WEIR and link["source"] in ends
-            ]
-            if crests and not known[ends].any():  # deep water would spill more than the canal can bring
+            crests += weirs["sill"][np.isin(weirs["source"], ends)].tolist()
+            if crests and not known[ends].any():
                 heads[ends] = min(crests) + 0.02
-        for link in self._links[["source", "sink"]].tolist() * len(heads):
+        for link in self._links[["source", "sink"]].tolist() * len(heads):  # basins that no canal reaches
             pair = [each for each in link if each >= 0]
             heads[pair] = np.where(np.isfinite(heads[pair]), heads[pair], heads[pair].max() - 0.1)
+
+    def _guess(self) -> Floats:
+        """Flows that balance, which count in metres of surge."""
+        self._guess_heads()
+        heads = self._parts.head
         incidence = np.zeros((len(heads), len(self._ends)))
         np.add.at(incidence, (self._ends, np.arange(len(self._ends))[:, None]), [-1.0, 1.0])
         gentle = 0.1 * self._areas * np.sign(heads[self._ends] @ [1.0, -1.0])
@@ -197,11 +207,10 @@ class _Balance:
             approaches[arm["node"]] = max(approaches[arm["node"]], velocity)
 
         def drawdown(arm: Record, velocity: float) -> float:
-            loss, passage = (
-                arm["loss"] * parts.entrance[arm["reach"]],
-                model.joints.nodes["passage"][arm["node"]],
+            loss, node = arm["loss"] * parts.entrance[arm["reach"]], arm["node"]
+            return drawdown_of(
+                loss, max(velocity, 0.0), approaches[node], model.joints.nodes["passage"][node]
             )
-            return drawdown_of(loss, max(velocity, 0.0), approaches[arm["node"]], passage)
 
         for index, ((source, sink), outflow) in enumerate(zip(self._ends, outflows, strict=True)):
             (top, end), level = arms[2 * index : 2 * index + 2], float(parts.head[sink])
