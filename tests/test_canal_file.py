@@ -270,3 +270,16 @@ def test_replay_forecasts_a_trip_far_better_than_no_change(capsys, tmp_path):
     errors = sorted(abs(float(row["forebay_level"]) - float(row["forebay_level.forecast"])) for row in late)
     assert errors[len(errors) // 2] < 0.05, "the level moves by 0.4 m within the lead"
     assert "forebay_level" in capsys.readouterr().out
+
+
+def test_demo_speed_is_for_canals_and_has_a_limit(capsys):
+    assert main(["demo", "surge-tank", "--speed", "5"]) == 2
+    assert "only canals can run faster than real time" in capsys.readouterr().err
+    with pytest.raises(SystemExit):
+        main(["demo", "canal", "--speed", "500"])
+    assert "not a speed from 1 to 60" in capsys.readouterr().err
+
+
+def test_turbine_without_a_head_is_refused_by_name():
+    with pytest.raises(InputError, match="unit has no head"):
+        study(headrace() | {"turbines": {"unit": unit(tailwater=9)}}, 10)
