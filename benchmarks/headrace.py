@@ -29,5 +29,5 @@ def measure():
     limited = sum(each.permitted < each.safe - 0.01 for each in runs)
     measured = f"{(shares >= 0.8).sum()} of {RUNS}; median {np.median(shares):.0%}, least {shares.min():.0%}"
     yield Figure(
-        f"permitted step over the safe one ({limited} limited)", measured, "80 %", shares.min() >= 0.8
+        f"permitted step over the safe one ({limited} fall short)", measured, "80 %", shares.min() >= 0.8
     )
