@@ -281,6 +281,12 @@ def test_arrivals_tell_fronts_from_the_slow_rise_between_them():
     assert [each.height for each in found] == approx([0.5, -0.4], abs=0.06)
 
 
+def test_calm_before_a_front_is_no_front():
+    times = np.arange(0.0, 6000, 10)
+    levels = np.interp(times, [0, 200, 290, 3000, 6000], [0, 0, 0.6, 1.5, 1.5])
+    assert [each.height > 0 for each in arrivals(times, levels, round_trip=2800, depth=5)] == [True]
+
+
 @pytest.mark.parametrize(
     ("tables", "settings_", "failure"),
     [

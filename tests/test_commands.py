@@ -94,7 +94,7 @@ def test_study_that_leaves_the_models_range_fails_with_time_and_place(cli):
     ("arguments", "message"),
     [
         ("check surgetank", "the nearest is `surge-tank`"),
-        ("example dam", "the examples are penstock"),
+        ("example dam", "the examples are canal, penstock"),
         ("study surge-tank trap", "the nearest is `trip`"),
         ("study surge-tank trip --set unit.flw=3", "the nearest is `unit.flow`"),
         ("study surge-tank trip --set unit.flow", "expected VAR=VALUE"),

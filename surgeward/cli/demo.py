@@ -82,7 +82,7 @@ def _on_loopback(plant: Plant, ports: Mapping[str, int]) -> Plant:
         )
         for name, device in plant.devices.items()
     }
-    return plant.model_copy(update={"devices": devices})
+    return plant.changed({"devices": devices})
 
 
 def _simulator_routes(port: int) -> APIRouter:

@@ -43,11 +43,15 @@ class WaterwayTables(Site):
         """The components that another plant type solves, though they may stand in these tables."""
         return set()
 
-    @cached_property
+    @property
     def waterway(self) -> Self:
         """The site without those."""
+        return self._without_lent or self
+
+    @cached_property
+    def _without_lent(self) -> Self | None:
         lent = self.lent()
-        return self.only({name for _, name in self.components()} - lent) if lent else self
+        return self.only({name for _, name in self.components()} - lent) if lent else None
 
     @property
     def has_waterway(self) -> bool:

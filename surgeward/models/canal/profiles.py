@@ -65,8 +65,8 @@ def arrivals(times: Floats, levels: Floats, round_trip: float, depth: float) -> 
         return []
     changes = np.diff(np.interp(even, times, levels, left=levels[0]))
     drifts = np.median(sliding_window_view(np.pad(changes, _BESIDE, "reflect"), _BESIDE), axis=1)
-    before, after = drifts[: len(changes)], drifts[_BESIDE + 1 :]
-    sudden = changes - np.clip(changes, np.minimum(before, after), np.maximum(before, after))
+    usual = np.array([drifts[: len(changes)], drifts[_BESIDE + 1 :], np.zeros(len(changes))])
+    sudden = changes - np.clip(changes, usual.min(axis=0), usual.max(axis=0))
     sudden[np.abs(sudden) < 0.05 * _LEAST_HEIGHT * depth] = 0.0
     found = []
     for rows in np.split(np.arange(len(sudden)), np.flatnonzero(np.diff(np.sign(sudden))) + 1):

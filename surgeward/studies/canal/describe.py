@@ -48,8 +48,8 @@ def _figures(site: Plant) -> Iterator[str]:
     yield from (f"warning: {each}" for each in self_feeding(model, now.end))
     yield from formulas.at_rated_load(model, now)
     yield from (f"warning: at rated load, {each}" for each in _past_limits(model, now))
-    yield f"cycle {spoken_time(model.period)}"
-    yield f"round trip {spoken_time(model.round_trip)}: only a slower change of load has a lower surge"
+    yield f"natural period: {spoken_time(model.period)} for a whole cycle"
+    yield f"round trip: {spoken_time(model.round_trip)}; only a slower change of load has a lower surge"
     for name in site.regulated:
         trips = (site.bypasses[name].stroke or ())[-1][0] / model.round_trip
         shuts = f"{name} shuts in {trips:.1f} round trips"
