@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from surgeward.config.units import Linear
-from surgeward.models.canal.model import Breach
 from surgeward.models.canal.profiles import Arrival, Profile
 from surgeward.models.elastic.model import Envelope
 from surgeward.models.ensemble import half_band, summarise
 from surgeward.models.jit import Floats
+from surgeward.models.validity import Breach
 from surgeward.signals import Quality
 
 HOLD, TRIP, LOAD_THEN_TRIP, TRIP_BYPASS_FAILS = "hold", "trip", "load_then_trip", "trip_bypass_fails"

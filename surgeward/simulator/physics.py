@@ -29,9 +29,11 @@ class Physics(Protocol):
 
     def courses(self) -> Mapping[str, Floats]:
         """The variables that change within a step, at even times from its start to its end."""
+        return {}
 
     def local_errors(self) -> Iterator[tuple[str, float]]:
         """By tag: how far the water at its instrument stands from the true value of its variable."""
+        yield from ()
 
     def initial_outputs(self) -> Mapping[str, float]: ...
 

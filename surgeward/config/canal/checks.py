@@ -4,6 +4,7 @@ from collections.abc import Iterator, Set
 
 from surgeward.config.canal.layout import CanalTables
 from surgeward.config.table import Problem, nearest
+from surgeward.config.waterway.checks import loose_links
 from surgeward.config.waterway.control_checks import unit_problems
 
 MAX_CANALS, MAX_GATES_AND_STATIONS = 30, 200
@@ -48,14 +49,8 @@ def control_problems(site: CanalTables) -> Iterator[Problem]:
 
 def _references(site: CanalTables, broken: Set[str]) -> Iterator[Problem]:
     nodes = [*site.reservoirs, *site.tanks, *site.junctions]
-    for table, links in (("canals", site.canals), ("gates", site.gates)):
-        for name, link in links.items():
-            for key, end in (("from", link.source), ("to", link.sink)):
-                if end is not None and end not in nodes and end not in broken:
-                    why = f"no reservoir, open tank or junction `{end}`; {nearest(end, nodes)}"
-                    yield Problem((table, name, key), why)
-            if link.source == link.sink:
-                yield Problem((table, name), f"starts and ends at `{link.source}`")
+    for table in ("canals", "gates"):
+        yield from loose_links(site, table, nodes, "reservoir, open tank or junction", broken)
     for name, station in site.stations.items():
         if canal := site.canals.get(station.canal):
             if station.at > canal.length:

@@ -26,19 +26,16 @@ class CanalTables(WaterwayTables):
     stations: Mapping[str, Station] = Field(default_factory=dict)
 
     def _joints(self) -> Iterator[set[str]]:
-        for links in (self.canals, self.gates, self.links):
+        for links in (self.canals, self.gates):
             yield from ({name, link.source, link.sink or name} for name, link in links.items())
-        yield from ({name, end} for name, _, end in self.exchanges())
+        yield from self.joints()
         yield from ({name, station.canal} for name, station in self.stations.items())
         yield from ({name, turbine} for name, turbine in self.regulated.items())
 
     @cached_property
     def canal_groups(self) -> Mapping[str, Set[str]]:
         """The components of each system that has a canal, named after its first. Reservoirs join none."""
-        groups: list[set[str]] = []
-        for ends in self._joints() if self.canals else ():
-            joined = [group for group in groups if group & (ends - self.reservoirs.keys())]
-            groups = [*(group for group in groups if group not in joined), ends.union(*joined)]
+        groups = self.grouped(self._joints()) if self.canals else []
         firsts = ((next((name for name in self.canals if name in group), None), group) for group in groups)
         return {name: group for name, group in firsts if name}
 

@@ -70,9 +70,8 @@ class SiteModel(CanalModel):
         """From readings [..., reading] and the loads [..., link] at the same times."""
         variable, (component, _, quantity) = self.site.variables[name], name.partition(".")
         if variable.same_as:
-            return self.value(
-                variable.same_as, readings, loads
-            ) / variable.to_original.gain + variable.to_original.inverse(0.0)
+            back = variable.to_original.reversed()
+            return back.gain * self.value(variable.same_as, readings, loads) + back.offset
         if name in self.column:
             return readings[..., self.column[name]]
         if component in self.site.gates:

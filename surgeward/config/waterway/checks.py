@@ -1,6 +1,6 @@
 """What can be wrong between a waterway's components."""
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 
 from surgeward.config.settings import Study
 from surgeward.config.table import Problem, nearest
@@ -37,16 +37,22 @@ def rival_loads(site: WaterwayTables, study: Study) -> Iterator[str]:
             yield f"set only one of {' and '.join(given)}"
 
 
+def loose_links(
+    site: WaterwayTables, table: str, nodes: Sequence[str], kinds: str, broken: Set[str]
+) -> Iterator[Problem]:
+    """Each link of that table must run between two of the `nodes`, which are of these `kinds`."""
+    for name, link in getattr(site, table).items():
+        for key, end in (("from", link.source), ("to", link.sink)):
+            if end is not None and end not in nodes and end not in broken:
+                yield Problem((table, name, key), f"no {kinds} `{end}`; {nearest(end, nodes)}")
+        if link.source == link.sink:
+            yield Problem((table, name), f"starts and ends at `{link.source}`")
+
+
 def _references(site: WaterwayTables, broken: Set[str]) -> Iterator[Problem]:
     nodes = [*site.reservoirs, *site.storages, *site.junctions]
     for table in ("pipes", "turbines", "bypasses", "pumps"):
-        for name, link in getattr(site, table).items():
-            for key, end in (("from", link.source), ("to", link.sink)):
-                if end is not None and end not in nodes and end not in broken:
-                    why = f"no reservoir, tank or junction `{end}`; {nearest(end, nodes)}"
-                    yield Problem((table, name, key), why)
-            if link.source == link.sink:
-                yield Problem((table, name), f"starts and ends at `{link.source}`")
+        yield from loose_links(site, table, nodes, "reservoir, tank or junction", broken)
     for name, key, end in site.exchanges():
         others = [tank for tank in site.tanks if tank != name]
         if end not in others and end not in broken:

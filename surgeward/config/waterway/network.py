@@ -36,17 +36,9 @@ def whole_network(site: WaterwayTables) -> Network:
 
 def waterways(site: WaterwayTables) -> dict[str, Network]:
     """The parts of a site that cannot disturb each other, each named after its first tank or link."""
-    joined = [{name, link.source, link.sink} for name, link in site.links.items()]
-    joined += [{name, end} for name, _, end in site.exchanges()]
-    groups: list[set[str | None]] = []
-    for ends in joined:
-        inner = ends - {None, *site.reservoirs}
-        groups = [other for other in groups if not other & inner] + [
-            ends.union(*(other for other in groups if other & inner))
-        ]
     return {
         next(n for n in (*site.storages, *site.links) if n in group): _network(site, group)
-        for group in groups
+        for group in site.grouped(site.joints())
     }
 
 

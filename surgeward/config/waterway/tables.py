@@ -1,7 +1,7 @@
 """A site's waterway tables, and what they say taken together."""
 
 import math
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Set
 from functools import cached_property
 from typing import Self
 
@@ -60,6 +60,18 @@ class WaterwayTables(Site):
 
     def links_at(self, node: str) -> list[str]:
         return [name for name, link in self.links.items() if node in (link.source, link.sink)]
+
+    def grouped(self, joints: Iterable[set[str]]) -> list[set[str]]:
+        """The components that hang together, from each set that touches. A reservoir joins none."""
+        groups: list[set[str]] = []
+        for ends in joints:
+            joined = [group for group in groups if group & (ends - self.reservoirs.keys())]
+            groups = [*(group for group in groups if group not in joined), ends.union(*joined)]
+        return groups
+
+    def joints(self) -> Iterator[set[str]]:
+        yield from ({name, link.source, link.sink or name} for name, link in self.links.items())
+        yield from ({name, end} for name, _, end in self.exchanges())
 
     def exchanges(self) -> Iterator[tuple[str, str, str]]:
         """Each weir or port that leads somewhere: its tank, its key, and where it leads."""

@@ -9,8 +9,8 @@ import numpy as np
 from surgeward.config.canal.model import SiteModel
 from surgeward.controller.canal.doubts import Doubts
 from surgeward.models import square_root
-from surgeward.models.canal.model import Breach
 from surgeward.models.jit import Floats, Ints
+from surgeward.models.validity import Breach
 
 NUDGE = 0.25
 """A member stands this share of its mode from the mean, so that the model is nearly linear between them."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -40,8 +41,8 @@ class FirstFit:
     def _fit(self) -> Fit:
         """By Gauss and Newton. The doubt is left as it was, with waves added: the water may not be steady."""
         doubts, prior = Doubts(self.model), self.model.nominal()
-        for name in self._levels().keys() & self.model.site.reservoirs.keys():
-            self.model.view(prior).head[self.model.node[name]] = self._levels()[name]
+        for name in self._levels.keys() & self.model.site.reservoirs.keys():
+            self.model.view(prior).head[self.model.node[name]] = self._levels[name]
         causes = doubts.causes(self.laws)
         weights = np.zeros(causes.shape[1])
         values, sigmas = np.transpose([(each.value, each.noise**0.5) for each in self.seen.values()])
@@ -57,6 +58,7 @@ class FirstFit:
             weights = np.linalg.solve(normal, slopes.T @ (errors + slopes @ weights)).clip(-OUTLIER, OUTLIER)
         return Fit(self._settle(prior, causes, weights)[0], doubts.largest(modes, doubts.unseen_waves()))
 
+    @cached_property
     def _levels(self) -> dict[str, float]:
         """As gauged, by node. They place any water that no reservoir fixes."""
         site = self.model.site
@@ -67,7 +69,7 @@ class FirstFit:
         return {node: self.seen[gauge].value for node, gauge in gauges if gauge in self.seen}
 
     def _steady(self, like: Floats) -> Floats:
-        return steady(self.model, self.loads, self.laws, like, self._levels())
+        return steady(self.model, self.loads, self.laws, like, self._levels)
 
     def _settle(self, prior: Floats, causes: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The canal does carry its load, so if need be it is taken as smoother than these weights make it."""

@@ -11,11 +11,12 @@ from surgeward.controller.canal.estimator import NUDGE
 from surgeward.controller.canal.motion import Motion, Scenario
 from surgeward.controller.forecast import HORIZON_PERIODS, Case, Course, Extreme, Pace
 from surgeward.controller.limits import Limit, limits_of, spoken_time
-from surgeward.models.canal.model import Breach, Run
+from surgeward.models.canal.model import Run
 from surgeward.models.canal.profiles import Arrival, arrivals, profiles_of
 from surgeward.models.canal.steady import NoBackwater, steady
 from surgeward.models.ensemble import BAND_SIGMAS
 from surgeward.models.jit import Floats, floats, ints
+from surgeward.models.validity import Breach
 
 CELLS = 140
 _MEMBERS = 7
@@ -78,7 +79,7 @@ class Forecaster:
             )
         except NoBackwater:
             now = self.model.run(state, np.zeros(1), motion.loads[None], motion.laws)
-            return replace(now, breach=Breach("the canal could not carry that flow", math.inf))
+            return replace(now, breach=Breach(math.inf, "the canal could not carry that flow"))
 
     def excess(self, run: Run) -> Floats:
         """By limit: how far the run passes it, which is negative inside."""
@@ -117,8 +118,8 @@ class Forecaster:
 
     def _warning(self, run: Run) -> str:
         if run.breach:
-            what, time = run.breach
-            return f"{what} after {spoken_time(time)}; the model does not hold beyond that"
+            when = spoken_time(run.breach.time)
+            return f"{run.breach.what} after {when}; the model does not hold beyond that"
         cell = int(run.envelope.overtopped_at.argmin())
         if np.isinf(time := run.envelope.overtopped_at[cell]):
             return ""

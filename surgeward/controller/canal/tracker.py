@@ -9,7 +9,7 @@ from surgeward.controller.canal.first_fit import FirstFit, Fit
 from surgeward.controller.canal.instruments import Instruments
 from surgeward.controller.forecast import Outlook, Pace
 from surgeward.controller.inputs import Inputs
-from surgeward.models.canal.model import Breach
+from surgeward.models.validity import Breach
 
 UPDATES = 256
 """In a round trip, unless scans are further apart."""

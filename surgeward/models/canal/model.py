@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,15 +15,9 @@ from surgeward.models.canal.records import Cells, Envelope, Grid, Joints, Readin
 from surgeward.models.canal.sections import FOOT, wet_all, wet_at
 from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats, Ints, floats, ints
+from surgeward.models.validity import Breach
 
 _UNSEEN = {"highest": -math.inf, "crest": -math.inf, "lowest": math.inf, "overtopped_at": math.inf}
-
-
-class Breach(NamedTuple):
-    """How and when the water left the range of the equations."""
-
-    what: str
-    time: float
 
 
 @dataclass(frozen=True)
@@ -136,7 +129,7 @@ class CanalModel:
         found = Envelope(*self._envelope.copy())
         for moments in (found.crest_time, found.lowest_time, found.overtopped_at):
             moments /= self.speed
-        breach = Breach(self._describe(why, place), time / self.speed) if why else None
+        breach = Breach(time / self.speed, self._describe(why, place)) if why else None
         return Run(trace[:knots], extremes[0], extremes[1], found, self._state.copy(), breach)
 
     def _describe(self, why: int, place: int) -> str:

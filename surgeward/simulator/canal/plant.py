@@ -10,10 +10,9 @@ from surgeward.config.plant import Plant
 from surgeward.errors import InputError
 from surgeward.models.canal.parts import Law
 from surgeward.models.canal.steady import NoBackwater, steady
-from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
 from surgeward.simulator.canal.mismatch import actual_system
-from surgeward.simulator.physics import Upset
+from surgeward.simulator.physics import Physics, Upset
 from surgeward.simulator.waterway.machines import Machines
 from surgeward.simulator.waterway.mismatch import Mismatch
 
@@ -24,7 +23,7 @@ _POOL_RATE = 1 / 600  # m/s
 _FLOOD = 0.06  # of the depth
 
 
-class Canals:
+class Canals(Physics):
     def __init__(self, site: Plant, random: np.random.Generator) -> None:
         if loose := [name for name in site.canals if not site.level_is_fixed(name)]:
             raise InputError(f"nothing fixes the level in {loose[0]}, so the simulator needs its `level`")
@@ -78,12 +77,6 @@ class Canals:
             if wanted is None or name in wanted
         }
         return values | self.machines.truth()
-
-    def courses(self) -> Mapping[str, Floats]:
-        return {}
-
-    def local_errors(self) -> Iterator[tuple[str, float]]:
-        yield from ()
 
     def initial_outputs(self) -> Mapping[str, float]:
         return self.machines.initial_outputs()

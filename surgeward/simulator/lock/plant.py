@@ -5,14 +5,13 @@ from collections.abc import Container, Iterator, Mapping
 import numpy as np
 
 from surgeward.config.plant import Plant
-from surgeward.models.jit import Floats
 from surgeward.simulator.lock.lock import SimulatedLock
-from surgeward.simulator.physics import Upset
+from surgeward.simulator.physics import Physics, Upset
 
 _LEVEL_SPAN = 2.5
 
 
-class Locks:
+class Locks(Physics):
     def __init__(self, plant: Plant, random: np.random.Generator) -> None:
         self._plant = plant
         self.locks = {name: SimulatedLock(plant, lock, random) for name, lock in plant.lock_parts.items()}
@@ -23,9 +22,6 @@ class Locks:
 
     def truth(self, wanted: Container[str] | None = None) -> Mapping[str, float]:
         return {name: float(value) for lock in self.locks.values() for name, value in lock.truth().items()}
-
-    def courses(self) -> Mapping[str, Floats]:
-        return {}
 
     def local_errors(self) -> Iterator[tuple[str, float]]:
         """A chamber's gauges stand at its two ends by turns."""

@@ -11,7 +11,7 @@ from surgeward.models.jit import Floats
 from surgeward.models.piston.linear import Ripple
 from surgeward.models.piston.model import RigModel, angles_of
 from surgeward.models.piston.readings import readings
-from surgeward.simulator.physics import Upset
+from surgeward.simulator.physics import Physics, Upset
 from surgeward.simulator.piston.air import AirValves
 from surgeward.simulator.piston.drive import Drive
 from surgeward.simulator.piston.mismatch import mismatched
@@ -20,7 +20,7 @@ _LONGEST_STEP = 0.001
 _AT_REST = 1.0  # s, over which the PLC takes a peak and a trough while the crank stands
 
 
-class PumpHouse:
+class PumpHouse(Physics):
     def __init__(self, plant: Plant, random: np.random.Generator) -> None:
         self._plant, settings = plant, plant.simulator
         self.model = model = RigModel(mismatched(plant.rig, settings, random))
@@ -90,9 +90,6 @@ class PumpHouse:
 
     def courses(self) -> Mapping[str, Floats]:
         return self._courses
-
-    def local_errors(self) -> Iterator[tuple[str, float]]:
-        yield from ()
 
     def initial_outputs(self) -> Mapping[str, float]:
         return {name: value for drive in self.drives.values() for name, value in drive.outputs.items()}

@@ -16,7 +16,7 @@ from surgeward.models.jit import Floats
 from surgeward.models.network import Governor
 from surgeward.models.rigid import NoSteadyState, RigidModel
 from surgeward.models.validity import out_of_range
-from surgeward.simulator.physics import Upset
+from surgeward.simulator.physics import Physics, Upset
 from surgeward.simulator.waterway.machines import Machines
 from surgeward.simulator.waterway.mismatch import Mismatch
 
@@ -25,7 +25,7 @@ _PLC_CYCLE = 0.01  # s, where a reflex runs
 _LEAK_TIME = 30.0  # s over which an upset lets a vessel's air in or out
 
 
-class Waterway:
+class Waterway(Physics):
     def __init__(self, plant: Plant, random: np.random.Generator) -> None:
         mismatch = Mismatch(plant, random)
         self._plant = plant
@@ -103,12 +103,6 @@ class Waterway:
             if wanted is None or name in wanted
         }
         return values | self.machines.truth()
-
-    def courses(self) -> Mapping[str, Floats]:
-        return {}
-
-    def local_errors(self) -> Iterator[tuple[str, float]]:
-        yield from ()
 
     def initial_outputs(self) -> Mapping[str, float]:
         return self.machines.initial_outputs()

@@ -14,11 +14,11 @@ from surgeward.config.waterway.checks import rival_loads
 from surgeward.config.waterway.machines import LOAD_QUANTITIES
 from surgeward.errors import InputError
 from surgeward.models.canal.kernels import COURANT
-from surgeward.models.canal.parts import Law
 from surgeward.models.canal.steady import NoBackwater, steady
 from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats, Ints, floats
-from surgeward.studies.waterway.problem import require_steps
+from surgeward.models.network import Governor
+from surgeward.studies.waterway.problem import require_loads, require_steps
 
 CELLS = 280
 _MOST_CELL_STEPS = 2e10
@@ -110,10 +110,7 @@ def _schedule(model: SiteModel, link: str, usual: float, given: dict[str, Schedu
         name = f"{link}.{quantity}"
         if name in given and (link in site.machines or quantity == "opening"):
             rows = tuple((time, value / site.variables[name].full_scale) for time, value in given.pop(name))
-            if law == Law.OPENING and not all(0 <= load <= 1 for _, load in rows):
-                raise InputError(f"{name} runs from 0 to 1")
-            if law == Law.POWER and min(load for _, load in rows) < 0:
-                raise InputError(f"{name} cannot be negative")
+            require_loads(name, rows, Governor(law))
             if link in site.machines:
                 laws[model.link[link]] = law
             return rows

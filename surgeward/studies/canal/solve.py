@@ -10,12 +10,13 @@ from surgeward.config.schedule import as_columns
 from surgeward.config.settings import Study
 from surgeward.errors import InputError
 from surgeward.models.canal.model import Run, joined
-from surgeward.models.canal.parts import Law
 from surgeward.models.canal.profiles import profiles_of
 from surgeward.models.constants import GRAVITY
 from surgeward.models.jit import Floats
+from surgeward.models.network import Governor
 from surgeward.studies.canal.problem import Problem, pose
 from surgeward.studies.outcome import Outcome
+from surgeward.studies.waterway.solve import too_wide
 
 _STRETCH = 20_000  # rows
 
@@ -105,8 +106,5 @@ def _cautions(problem: Problem, run: Run, outcome: Outcome) -> Iterator[str]:
             place = model.place(cell)
             yield f"the bank is overtopped {place}, at {round(time, 1):g} s; the model spills nothing there"
     for name in model.site.turbines:
-        opening, law = outcome.highest[f"{name}.opening"].value, problem.laws[model.link[name]]
-        if law == Law.POWER and opening > 1 - 1e-6:
-            yield f"{name} reaches full opening, where its power is no longer as set"
-        elif law == Law.FLOW and opening > 1.5:
-            yield f"{name} would have to open to {opening:.3g} to pass the flow set"
+        governor = Governor(problem.laws[model.link[name]])
+        yield from too_wide(name, governor, outcome.highest[f"{name}.opening"].value)

@@ -73,6 +73,13 @@ def require_steps(duration: float, step: float) -> int:
     return max(total, 1)
 
 
+def require_loads(variable: str, loads: Schedule, governor: Governor, *, one_way: bool = False) -> None:
+    if governor is Governor.OPENING and not all(0 <= load <= 1 for _, load in loads):
+        raise InputError(f"{variable} runs from 0 to 1")
+    if (one_way or governor is Governor.POWER) and min(load for _, load in loads) < 0:
+        raise InputError(f"{variable} cannot be negative")
+
+
 def _schedule(plant: Plant, unit: Machine, given: dict[str, Schedule]) -> tuple[Machine, Schedule]:
     """Take a machine's schedule out of `given`, as loads, and give it the governor that follows them."""
     pump = plant.pumps.get(unit.name)
@@ -85,10 +92,7 @@ def _schedule(plant: Plant, unit: Machine, given: dict[str, Schedule]) -> tuple[
     for governor, quantity in zip(Governor, LOAD_QUANTITIES, strict=False):
         if rows := given.pop(variable := f"{unit.name}.{quantity}", None):
             schedule = tuple((time, value / unit.full_load(governor)) for time, value in rows)
-            if governor is Governor.OPENING and not all(0 <= load <= 1 for _, load in schedule):
-                raise InputError(f"{variable} runs from 0 to 1")
-            if (pump or governor is Governor.POWER) and min(load for _, load in schedule) < 0:
-                raise InputError(f"{variable} cannot be negative")
+            require_loads(variable, schedule, governor, one_way=bool(pump))
             return replace(unit, governor=governor), schedule
     return unit, ((0.0, float(unit.name not in plant.bypasses)),)
 

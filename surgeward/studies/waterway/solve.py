@@ -1,6 +1,6 @@
 """Runs a study of a waterway with either solver, and collects its variables."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from contextlib import closing
 
 import numpy as np
@@ -66,16 +66,17 @@ def solve(plant: Plant, network: Network, study: Study, outcome: Outcome, *, vet
         _collect(model, rigid.stretches(problem, study, outcome), None, outcome)
     for unit in model.network.machines:
         opening = outcome.highest.get(f"{unit.name}.opening")
-        if unit.governor is Governor.POWER and opening and opening.value > 1 - 1e-6:
-            outcome.notes.append(f"{unit.name} reaches full opening, where its power is no longer as set")
-        elif (
-            unit.governor is Governor.FLOW and opening and opening.value > _WIDE_OPEN and not outcome.failure
-        ):
-            outcome.notes.append(
-                f"{unit.name} would have to open to {opening.value:.3g} to pass the flow set"
-            )
+        if opening and not (outcome.failure and unit.governor is Governor.FLOW):
+            outcome.notes += too_wide(unit.name, unit.governor, opening.value)
     if design and outcome.highest:
         design.review(problem, outcome)
+
+
+def too_wide(machine: str, governor: Governor, widest: float) -> Iterator[str]:
+    if governor is Governor.POWER and widest > 1 - 1e-6:
+        yield f"{machine} reaches full opening, where its power is no longer as set"
+    elif governor is Governor.FLOW and widest > _WIDE_OPEN:
+        yield f"{machine} would have to open to {widest:.3g} to pass the flow set"
 
 
 def _collect(
